@@ -1,0 +1,111 @@
+//! Telephone keys, and the payload that carries them (RFC 4733).
+
+use std::fmt;
+
+use crate::Malformed;
+
+/// In the order of their event codes.
+const SYMBOLS: &[u8; 16] = b"0123456789*#ABCD";
+
+/// One of the sixteen keys.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Key(u8);
+
+impl Key {
+    pub fn all() -> impl Iterator<Item = Self> {
+        (0..16).map(Self)
+    }
+
+    pub fn from_code(code: u8) -> Option<Self> {
+        (code < 16).then_some(Self(code))
+    }
+
+    pub fn from_symbol(symbol: char) -> Option<Self> {
+        Self::all().find(|key| key.symbol().eq_ignore_ascii_case(&symbol))
+    }
+
+    pub fn code(self) -> u8 {
+        self.0
+    }
+
+    pub fn symbol(self) -> char {
+        SYMBOLS[usize::from(self.0)].into()
+    }
+
+    /// The row's and the column's frequency (Q.23).
+    pub fn frequencies(self) -> [f64; 2] {
+        const PLACES: [usize; 16] = [13, 0, 1, 2, 4, 5, 6, 8, 9, 10, 12, 14, 3, 7, 11, 15];
+        let place = PLACES[usize::from(self.0)];
+        [[697.0, 770.0, 852.0, 941.0][place / 4], [1209.0, 1336.0, 1477.0, 1633.0][place % 4]]
+    }
+}
+
+impl fmt::Display for Key {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.symbol().fmt(f)
+    }
+}
+
+/// A set of keys.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+pub struct Keys(u16);
+
+impl Keys {
+    pub const ALL: Self = Self(u16::MAX);
+
+    pub fn contains(self, key: Key) -> bool {
+        self.0 >> key.0 & 1 == 1
+    }
+
+    pub fn iter(self) -> impl Iterator<Item = Key> {
+        Key::all().filter(move |&key| self.contains(key))
+    }
+}
+
+impl FromIterator<Key> for Keys {
+    fn from_iter<I: IntoIterator<Item = Key>>(keys: I) -> Self {
+        Self(keys.into_iter().fold(0, |set, key| set | 1 << key.0))
+    }
+}
+
+/// A telephone-event payload (2.3).
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct EventPayload {
+    pub code: u8,
+    pub end: bool,
+    /// Decibels below 0 dBm0.
+    pub volume: u8,
+    /// The length so far, in timestamp units.
+    pub duration: u16,
+}
+
+impl EventPayload {
+    pub fn read(payload: &[u8]) -> Result<Self, Malformed> {
+        let &[code, flags, high, low] = payload.first_chunk().ok_or(Malformed)?;
+        Ok(Self {
+            code,
+            end: flags & 0x80 != 0,
+            volume: flags & 0x3F,
+            duration: u16::from_be_bytes([high, low]),
+        })
+    }
+
+    pub fn to_bytes(self) -> [u8; 4] {
+        let [high, low] = self.duration.to_be_bytes();
+        [self.code, u8::from(self.end) << 7 | self.volume & 0x3F, high, low]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn keys_have_the_frequencies_of_their_row_and_column() {
+        for (row, low) in [("123A", 697.0), ("456B", 770.0), ("789C", 852.0), ("*0#D", 941.0)] {
+            for (symbol, high) in row.chars().zip([1209.0, 1336.0, 1477.0, 1633.0]) {
+                assert_eq!(Key::from_symbol(symbol).unwrap().frequencies(), [low, high]);
+            }
+        }
+    }
+}

@@ -1,0 +1,119 @@
+//! Audio codecs behind one interface, with their RTP payload formats.
+//!
+//! A payload is unpacked into [`Frames`], which can be packed again in another way without being decoded.
+//! To add a codec, implement [`Codec`] and name its [`Encoding`] in [`ENCODINGS`].
+
+mod amr;
+pub mod dtmf;
+mod frames;
+mod g711;
+mod modes;
+mod resample;
+pub mod tone;
+
+use std::fmt::Debug;
+use std::sync::Arc;
+
+pub use amr::{AMR, AMR_WB};
+pub use frames::{Frame, FrameKind, Frames};
+pub use g711::{PCMA, PCMU};
+pub use modes::{ModeControl, ModeRules};
+pub use resample::Resampler;
+
+/// Every encoding, in order of preference.
+pub static ENCODINGS: &[&Encoding] = &[&AMR_WB, &AMR, &PCMA, &PCMU];
+
+/// The most sound that one packet may carry.
+pub const MAX_PACKET_MS: u32 = 240;
+
+/// A kind of frame. Two legs with the same encoding can exchange frames without decoding them.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Encoding {
+    /// The name in SDP.
+    pub name: &'static str,
+    pub rate: u32,
+    /// The payload type to offer when the choice is ours.
+    pub usual_type: u8,
+    /// The encoding is one byte to a sample, can be cut anywhere, and leaves silence to RFC 3389.
+    pub sample_based: bool,
+    /// The size of the largest 20 ms frame.
+    pub frame_bytes: usize,
+    agree: fn(ours: &str, theirs: Option<&str>) -> Result<Agreement, Unsupported>,
+}
+
+/// What follows from the format parameters of two ends.
+#[derive(Debug, Clone)]
+pub struct Agreement {
+    pub receive: Arc<dyn Codec>,
+    pub send: Arc<dyn Codec>,
+    /// The `fmtp` parameters that describe `receive`.
+    pub parameters: String,
+    /// Both directions are packed alike.
+    pub symmetric: bool,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("{0}")]
+pub struct Unsupported(String);
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+#[error("the payload does not fit its format")]
+pub struct Malformed;
+
+/// An encoding with its format parameters.
+pub trait Codec: Debug + Send + Sync {
+    fn encoding(&self) -> &'static Encoding;
+
+    fn modes(&self) -> ModeRules {
+        ModeRules::SINGLE
+    }
+
+    /// Appends the frames of one payload.
+    fn unpack(&self, payload: &[u8], frames: &mut Frames) -> Result<(), Malformed>;
+
+    /// Appends one payload that holds all of `frames`.
+    fn pack(&self, frames: &Frames, payload: &mut Vec<u8>);
+
+    fn decoder(&self) -> Box<dyn Decoder>;
+
+    /// With `dtx`, an encoder that can do so describes silence instead of coding it.
+    fn encoder(&self, dtx: bool) -> Box<dyn Encoder>;
+}
+
+pub trait Decoder: Send {
+    /// Appends `frame.samples` samples, made up if the frame is lost or absent.
+    fn decode(&mut self, frame: Frame<'_>, pcm: &mut Vec<i16>);
+}
+
+pub trait Encoder: Send {
+    /// Appends one frame. `pcm` is 20 ms long, or any length if the encoding is sample based.
+    fn encode(&mut self, pcm: &[i16], mode: u8, frames: &mut Frames);
+}
+
+impl Encoding {
+    pub fn find(name: &str, rate: u32) -> Option<&'static Self> {
+        ENCODINGS.iter().copied().find(|each| each.name.eq_ignore_ascii_case(name) && each.rate == rate)
+    }
+
+    /// Combines our `fmtp` parameters with those of the far end, if they are known yet.
+    pub fn agree(&self, ours: &str, theirs: Option<&str>) -> Result<Agreement, Unsupported> {
+        (self.agree)(ours, theirs)
+    }
+
+    /// The codec that one set of `fmtp` parameters describes.
+    pub fn codec(&self, parameters: &str) -> Result<Arc<dyn Codec>, Unsupported> {
+        Ok(self.agree(parameters, None)?.receive)
+    }
+
+    /// The number of samples in 20 ms.
+    pub fn frame_samples(&self) -> u32 {
+        self.rate / 50
+    }
+}
+
+impl PartialEq for Encoding {
+    fn eq(&self, other: &Self) -> bool {
+        std::ptr::eq(self, other)
+    }
+}

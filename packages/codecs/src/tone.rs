@@ -1,0 +1,25 @@
+//! Making and measuring tones.
+
+use std::f64::consts::TAU;
+
+/// G.711 A-law clips a sine at this level, in dBm0.
+const FULL_SCALE: f64 = 3.14;
+
+/// The sum of some sines, each at `level` dBm0.
+pub fn sines(hertz: &[f64], level: f64, rate: u32, samples: usize) -> Vec<i16> {
+    let peak = f64::from(i16::MAX) * 10_f64.powf((level - FULL_SCALE) / 20.0);
+    let sum =
+        |at: usize| hertz.iter().map(|hertz| (TAU * hertz * at as f64 / f64::from(rate)).sin()).sum::<f64>();
+    (0..samples).map(|at| (peak * sum(at)).round() as i16).collect()
+}
+
+/// The peak amplitude of one frequency in a sound.
+pub fn amplitude_at(pcm: &[i16], hertz: f64, rate: u32) -> f64 {
+    let (mut real, mut imaginary) = (0.0, 0.0);
+    for (at, &sample) in pcm.iter().enumerate() {
+        let (sine, cosine) = (TAU * hertz * at as f64 / f64::from(rate)).sin_cos();
+        real += f64::from(sample) * cosine;
+        imaginary += f64::from(sample) * sine;
+    }
+    2.0 * real.hypot(imaginary) / pcm.len().max(1) as f64
+}
