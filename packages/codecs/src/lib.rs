@@ -4,6 +4,7 @@
 //! To add a codec, implement [`Codec`] and name its [`Encoding`] in [`ENCODINGS`].
 
 mod amr;
+mod clip;
 pub mod dtmf;
 mod frames;
 mod g711;
@@ -15,6 +16,7 @@ use std::fmt::Debug;
 use std::sync::Arc;
 
 pub use amr::{AMR, AMR_WB};
+pub use clip::Clip;
 pub use frames::{Frame, FrameKind, Frames};
 pub use g711::{PCMA, PCMU};
 pub use modes::{ModeControl, ModeRules};
