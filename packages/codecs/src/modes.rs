@@ -62,6 +62,15 @@ impl ModeControl {
         self.wanted < before
     }
 
+    /// Keeps the far end's request when the rules are negotiated anew.
+    pub fn take_over(&mut self, earlier: &Self) {
+        if earlier.wanted < earlier.rules.highest() {
+            self.wanted = self.rules.at_most(earlier.wanted);
+        }
+        self.sending = earlier.sending.filter(|&mode| self.rules.contains(mode));
+        self.last_change = earlier.last_change;
+    }
+
     /// The highest mode that the far end wants now.
     pub fn limit(&self) -> u8 {
         self.wanted

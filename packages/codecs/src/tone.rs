@@ -2,12 +2,12 @@
 
 use std::f64::consts::TAU;
 
-/// G.711 A-law clips a sine at this level, in dBm0.
-const FULL_SCALE: f64 = 3.14;
+/// The peak of a sine at 0 dBm0, which G.711 A-law puts 3.14 dB below full scale.
+const REFERENCE_PEAK: f64 = 22_826.0;
 
 /// The sum of some sines, each at `level` dBm0.
 pub fn sines(hertz: &[f64], level: f64, rate: u32, samples: usize) -> Vec<i16> {
-    let peak = f64::from(i16::MAX) * 10_f64.powf((level - FULL_SCALE) / 20.0);
+    let peak = REFERENCE_PEAK * 10_f64.powf(level / 20.0);
     let sum =
         |at: usize| hertz.iter().map(|hertz| (TAU * hertz * at as f64 / f64::from(rate)).sin()).sum::<f64>();
     (0..samples).map(|at| (peak * sum(at)).round() as i16).collect()

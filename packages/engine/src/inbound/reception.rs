@@ -1,0 +1,90 @@
+//! Loss and jitter of the stream that arrives (RFC 3550 6.4.1).
+
+use std::time::{Duration, Instant};
+
+use rtcp::reception_report::ReceptionReport;
+
+use crate::packet::Packet;
+use crate::{LegStatistics, to_samples, to_time};
+
+/// Outside this range, a step in sequence numbers is a new start rather than loss or disorder.
+const PLAUSIBLE_STEP: std::ops::RangeInclusive<i16> = -100..=3000;
+
+#[derive(Default)]
+pub(crate) struct Reception {
+    ssrc: Option<u32>,
+    /// With the count of wrap-arounds in its upper half.
+    highest: u32,
+    expected: u32,
+    received: u32,
+    /// `expected` and `received` at the last report.
+    reported: (u32, u32),
+    /// The timestamp and arrival of the last audio packet.
+    last: Option<(u32, Instant)>,
+    /// In sixteenths of a timestamp unit.
+    jitter: u32,
+    rate: u32,
+}
+
+impl Reception {
+    /// `rate` is the clock rate of an audio packet. Keys have none: their timestamp stands still.
+    pub(crate) fn count(
+        &mut self,
+        packet: &Packet<'_>,
+        rate: Option<u32>,
+        now: Instant,
+        statistics: &LegStatistics,
+    ) {
+        let mut step = packet.sequence.wrapping_sub(self.highest as u16) as i16;
+        if self.ssrc != Some(packet.ssrc) || !PLAUSIBLE_STEP.contains(&step) {
+            *self = Self {
+                ssrc: Some(packet.ssrc),
+                highest: u32::from(packet.sequence).wrapping_sub(1),
+                ..Self::default()
+            };
+            step = 1;
+        }
+        let step = step.max(0) as u32;
+        self.highest = self.highest.wrapping_add(step);
+        (self.expected, self.received) = (self.expected.wrapping_add(step), self.received.wrapping_add(1));
+        statistics.packets_expected.add(step.into());
+        statistics.packets_received.add(1);
+        statistics.octets_received.add(packet.payload.len() as u64);
+
+        let Some(rate) = rate else { return };
+        if let Some((timestamp, arrival)) = self.last.replace((packet.timestamp, now)) {
+            let sent_apart = i64::from(packet.timestamp.wrapping_sub(timestamp) as i32);
+            let deviation = (to_samples(now - arrival, rate) as i64 - sent_apart).unsigned_abs();
+            // A whole second is a jump of the sender's clock, not jitter.
+            if deviation < rate.into() {
+                self.jitter = self.jitter + deviation as u32 - (self.jitter + 8) / 16;
+                statistics.jitter.set((self.jitter / 16).into());
+            }
+        }
+        self.rate = rate;
+    }
+
+    pub(crate) fn ssrc(&self) -> Option<u32> {
+        self.ssrc
+    }
+
+    pub(crate) fn jitter(&self) -> Duration {
+        to_time(self.jitter / 16, self.rate.max(1))
+    }
+
+    /// The block for the next report, if anything has arrived since the last.
+    pub(crate) fn report(&mut self) -> Option<ReceptionReport> {
+        let (expected, received) =
+            (self.expected.wrapping_sub(self.reported.0), self.received.wrapping_sub(self.reported.1));
+        self.reported = (self.expected, self.received);
+        Some(ReceptionReport {
+            ssrc: self.ssrc.filter(|_| received > 0)?,
+            fraction_lost: (u64::from(expected.saturating_sub(received)) * 256 / u64::from(expected.max(1)))
+                as u8,
+            total_lost: self.expected.saturating_sub(self.received).min(0x7F_FFFF),
+            last_sequence_number: self.highest,
+            jitter: self.jitter / 16,
+            ..Default::default()
+        })
+    }
+}

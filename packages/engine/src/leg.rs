@@ -1,0 +1,173 @@
+//! One RTP session: its far end, the stages of what it receives, and what it sends.
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use crate::inbound::{Decoding, KeyReceiver, Reception, Reorder, Timeline};
+use crate::outbound::Outbound;
+use crate::packet::Packet;
+use crate::peer::{Peer, Sender};
+use crate::plane::Output;
+use crate::reports::{Epoch, Received, Reporter};
+use crate::{Channel, Event, Latch, LegId, LegSettings, LegStatistics, Payload, to_samples};
+
+/// Long enough for a packet that changed places with the next.
+const SHORTEST_WAIT: Duration = Duration::from_millis(30);
+const LONGEST_WAIT: Duration = Duration::from_millis(100);
+
+pub(crate) struct Leg {
+    pub(crate) id: LegId,
+    pub(crate) settings: LegSettings,
+    pub(crate) reorder: Reorder,
+    pub(crate) timeline: Timeline,
+    pub(crate) decoding: Option<Decoding>,
+    pub(crate) keys: KeyReceiver,
+    /// The key that is down is being reported rather than passed on.
+    pub(crate) key_is_reported: bool,
+    pub(crate) outbound: Outbound,
+    /// A play has the outgoing stream for the present 20 ms.
+    pub(crate) is_playing: bool,
+    /// The last packet heard by this leg went out without being decoded.
+    pub(crate) is_relaying: bool,
+    peer: Peer,
+    reception: Reception,
+    reporter: Reporter,
+    statistics: Arc<LegStatistics>,
+}
+
+impl Leg {
+    pub(crate) fn new(
+        id: LegId,
+        statistics: Arc<LegStatistics>,
+        epoch: Epoch,
+        mut random: fastrand::Rng,
+        now: Instant,
+    ) -> Self {
+        Self {
+            id,
+            settings: LegSettings::default(),
+            reorder: Reorder::default(),
+            timeline: Timeline::default(),
+            decoding: None,
+            keys: KeyReceiver::default(),
+            key_is_reported: false,
+            outbound: Outbound::new(id, &mut random, Arc::clone(&statistics)),
+            is_playing: false,
+            is_relaying: false,
+            peer: Peer::default(),
+            reception: Reception::default(),
+            reporter: Reporter::new(epoch, random, now),
+            statistics,
+        }
+    }
+
+    pub(crate) fn configure(&mut self, settings: LegSettings, output: &mut Output<'_>) {
+        if settings.hears != self.settings.hears && !self.is_playing {
+            self.outbound.interrupt(output);
+            self.outbound.pass_on_limit(None);
+        }
+        self.peer.configure(&settings);
+        self.outbound.set_destination(self.peer.rtp(), output);
+        self.outbound.set_format(settings.send.as_ref(), output);
+        self.settings = settings;
+    }
+
+    pub(crate) fn latch(&mut self, latch: Latch, output: &mut Output<'_>) {
+        self.peer.latch(latch);
+        self.outbound.set_destination(self.peer.rtp(), output);
+    }
+
+    pub(crate) fn payload(&self, payload_type: u8) -> Option<&Payload> {
+        self.settings.receive.iter().find(|(each, _)| *each == payload_type).map(|(_, payload)| payload)
+    }
+
+    /// Whether this leg is sending what `source` receives.
+    pub(crate) fn listens_to(&self, source: LegId) -> bool {
+        self.settings.hears == Some(source) && !self.is_playing && self.outbound.wants().is_some()
+    }
+
+    /// Checks and counts a datagram on the RTP port.
+    pub(crate) fn admit<'a>(
+        &mut self,
+        from: SocketAddr,
+        datagram: &'a [u8],
+        output: &mut Output<'_>,
+    ) -> Option<Packet<'a>> {
+        let read =
+            Packet::read(datagram).and_then(|packet| Some((packet, self.payload(packet.payload_type)?)));
+        let Some((packet, payload)) = read else {
+            output.totals.malformed.add(1);
+            return None;
+        };
+        let rate = if let Payload::Audio(codec) = payload { Some(codec.encoding().rate) } else { None };
+        match self.peer.rtp_from(from) {
+            Sender::Known => {}
+            Sender::JustLatched => {
+                self.outbound.set_destination(Some(from), output);
+                output.report(Event::Latched(self.id, from));
+            }
+            Sender::Foreign => {
+                output.totals.foreign.add(1);
+                return None;
+            }
+        }
+        if !self.peer.within_rate(output.now) {
+            output.totals.excess.add(1);
+            return None;
+        }
+        self.reception.count(&packet, rate, output.now, &self.statistics);
+        output.totals.received.add(1);
+        Some(packet)
+    }
+
+    /// How long to wait for a packet that is missing.
+    pub(crate) fn patience(&self) -> Duration {
+        (SHORTEST_WAIT + 2 * self.reception.jitter()).min(self.settings.longest_wait.unwrap_or(LONGEST_WAIT))
+    }
+
+    pub(crate) fn receive_rtcp(&mut self, from: SocketAddr, datagram: &[u8], output: &mut Output<'_>) {
+        let Some(report) = Received::read(datagram) else { return output.totals.malformed.add(1) };
+        if !self.peer.accepts_rtcp(from, self.reception.ssrc() == Some(report.ssrc)) {
+            return output.totals.foreign.add(1);
+        }
+        if let Some(trip) = self.reporter.heard(&report, self.outbound.sending(output.now).ssrc, output.now) {
+            self.statistics.delay.set(to_samples(trip / 2, self.outbound.rate()));
+        }
+    }
+
+    fn send_rtcp(&mut self, leaving: bool, output: &mut Output<'_>) {
+        let Some(to) = self.peer.rtcp().filter(|_| !self.settings.without_rtcp) else { return };
+        output.datagram.clear();
+        self.reporter.write(
+            &self.outbound.sending(output.now),
+            self.reception.report(),
+            leaving,
+            output.now,
+            output.datagram,
+        );
+        output.wire.send(self.id, Channel::Rtcp, to, output.datagram);
+    }
+
+    /// Runs the timers of the sending side.
+    pub(crate) fn poll(&mut self, output: &mut Output<'_>) {
+        self.outbound.poll(output);
+        if self.reporter.take_turn(output.now) {
+            self.send_rtcp(false, output);
+        }
+    }
+
+    pub(crate) fn deadline(&self) -> Instant {
+        let noise = self.decoding.as_ref().and_then(Decoding::deadline);
+        let timers = [self.reorder.deadline(), self.keys.deadline(), noise, self.outbound.deadline()];
+        timers.into_iter().flatten().fold(self.reporter.due(), Instant::min)
+    }
+
+    pub(crate) fn close(&mut self, output: &mut Output<'_>) {
+        self.outbound.interrupt(output);
+        // RFC 3550 6.3.7: whoever has sent nothing says no goodbye.
+        if self.statistics.packets_sent.get() > 0 {
+            self.send_rtcp(true, output);
+        }
+    }
+}

@@ -1,0 +1,133 @@
+//! What the media plane is told, and what it reports.
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use mrfp_codecs::dtmf::{Key, Keys};
+use mrfp_codecs::{Clip, Codec};
+
+use crate::{LegId, LegStatistics, PlayId};
+
+/// An order to one leg.
+#[derive(Debug)]
+#[non_exhaustive]
+pub enum Order {
+    /// Creates the leg, and its call if it is the first. The leg is idle until it is configured.
+    Open(Arc<LegStatistics>),
+    Configure(Box<LegSettings>),
+    Latch(Latch),
+    /// Plays the items one after another, with no gap.
+    Play(PlayId, Vec<PlayItem>),
+    Stop(PlayId),
+    /// Removes the leg, and its call if it is the last.
+    Close,
+}
+
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct LegSettings {
+    /// Where RTP goes, and the host from which it is accepted.
+    pub remote: Option<SocketAddr>,
+    pub remote_rtcp: Option<SocketAddr>,
+    /// Send no RTCP, even to a latched address.
+    pub without_rtcp: bool,
+    /// The payload types that are accepted.
+    pub receive: Vec<(u8, Payload)>,
+    pub send: Option<SendFormat>,
+    /// The leg whose media this one sends. It may be itself.
+    pub hears: Option<LegId>,
+    /// The leg whose inward plays this one sends.
+    pub partner: Option<LegId>,
+    /// These keys are reported instead of being passed on.
+    pub reported_keys: Keys,
+    /// The longest wait for a packet that is out of order.
+    pub longest_wait: Option<Duration>,
+}
+
+/// What a payload type carries.
+#[derive(Debug, Clone)]
+pub enum Payload {
+    Audio(Arc<dyn Codec>),
+    /// RFC 4733, at this clock rate.
+    Keys(u32),
+    /// RFC 3389, in the pauses of this codec.
+    ComfortNoise(Arc<dyn Codec>),
+}
+
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct SendFormat {
+    pub payload_type: u8,
+    pub codec: Arc<dyn Codec>,
+    /// Rounded down to whole frames, but at least one.
+    pub packet_ms: u32,
+    /// The payload type and clock rate of RFC 4733.
+    pub keys: Option<(u8, u32)>,
+    pub comfort_noise: Option<u8>,
+    /// Let the encoder leave out silence when transcoding.
+    pub dtx: bool,
+}
+
+impl SendFormat {
+    pub fn new(payload_type: u8, codec: Arc<dyn Codec>) -> Self {
+        Self { payload_type, codec, packet_ms: 20, keys: None, comfort_noise: None, dtx: false }
+    }
+}
+
+/// Learning the far end's address from its packets, for one behind a NAT (H.248.37).
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Latch {
+    Off,
+    /// Take the sender of the next packet.
+    Next,
+    /// Take the next sender other than the present one.
+    Other,
+}
+
+/// One step of a play. While it sounds, the legs that send it send no other leg's media.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct PlayItem {
+    pub clip: Arc<Clip>,
+    /// `None` is endless. The item ends at the earlier of `cycles` and `limit`.
+    pub cycles: Option<u32>,
+    pub limit: Option<Duration>,
+    /// To the leg's own far end.
+    pub outward: bool,
+    /// To its partner's.
+    pub inward: bool,
+    /// The conversation goes on in the clip's silences.
+    pub overlay: bool,
+    /// Sent as this key instead, where RFC 4733 is negotiated.
+    pub key: Option<Key>,
+    /// Report [`Event::Played`] when the item ends.
+    pub report: bool,
+}
+
+impl PlayItem {
+    /// Plays a clip once, outwards.
+    pub fn once(clip: Arc<Clip>) -> Self {
+        Self {
+            clip,
+            cycles: Some(1),
+            limit: None,
+            outward: true,
+            inward: false,
+            overlay: false,
+            key: None,
+            report: false,
+        }
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Event {
+    KeyDown(LegId, Key),
+    KeyUp(LegId, Key, Duration),
+    Played(LegId, PlayId),
+    Latched(LegId, SocketAddr),
+    /// The call met a fault of ours. Its legs are silent, and wait to be closed.
+    Failed,
+}

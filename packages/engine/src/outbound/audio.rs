@@ -1,0 +1,158 @@
+//! The sound of one outgoing stream in one format: frames that pass as they are, or sound to be encoded.
+
+use std::time::{Duration, Instant};
+
+use mrfp_codecs::{Encoder, Encoding, Frame, FrameKind, Frames, ModeControl, Resampler};
+
+use super::packer::Packer;
+use super::stream::Stream;
+use crate::SendFormat;
+use crate::plane::Output;
+
+/// How long the other party has to obey a mode request that we passed on, before we transcode instead.
+const TIME_TO_OBEY: Duration = Duration::from_millis(100);
+/// Each change between relaying and transcoding can be heard, so transcoding goes on for a while.
+const KEEP_TRANSCODING: Duration = Duration::from_secs(2);
+
+/// Made when sound is first encoded, which on most legs is never.
+struct Coder {
+    encoder: Box<dyn Encoder>,
+    dtx: bool,
+    resampler: Resampler,
+    /// Less than a frame.
+    pending: Vec<i16>,
+}
+
+pub(super) struct Audio {
+    pub(super) packer: Packer,
+    pub(super) encoding: &'static Encoding,
+    pub(super) modes: ModeControl,
+    obey_by: Option<Instant>,
+    transcode_until: Option<Instant>,
+    coder: Option<Box<Coder>>,
+    /// The silence that the last flush added to complete a frame.
+    padding: u32,
+}
+
+impl Audio {
+    pub(super) fn new(format: SendFormat) -> Self {
+        let (encoding, modes) = (format.codec.encoding(), ModeControl::new(format.codec.modes()));
+        Self {
+            packer: Packer::new(format),
+            encoding,
+            modes,
+            obey_by: None,
+            transcode_until: None,
+            coder: None,
+            padding: 0,
+        }
+    }
+
+    pub(super) fn request_mode(&mut self, mode: Option<u8>, now: Instant) {
+        if self.modes.request(mode) && self.obey_by.is_none() {
+            self.obey_by = Some(now + TIME_TO_OBEY);
+        }
+    }
+
+    pub(super) fn waiting(&self) -> u32 {
+        self.packer.waiting() + self.coder.as_ref().map_or(0, |coder| coder.pending.len() as u32)
+    }
+
+    /// The number of the frame that begins `later` samples after all that has been given.
+    fn frame_number(&self, stream: &Stream, later: u32) -> u32 {
+        stream.timestamp.wrapping_add(self.packer.waiting()).wrapping_add(later)
+            / self.encoding.frame_samples()
+    }
+
+    pub(super) fn next_mode(&self, stream: &Stream) -> u8 {
+        self.modes.choose(self.frame_number(stream, 0))
+    }
+
+    /// Whether frames in our own encoding, after a gap of so many samples, may go out as they are.
+    pub(super) fn may_relay(&mut self, frames: &Frames, gap: u32, stream: &Stream, now: Instant) -> bool {
+        if self.encoding.sample_based {
+            return self.packer.format.comfort_noise.is_some()
+                || frames.iter().all(|frame| frame.kind == FrameKind::Speech);
+        }
+        let mut modes = self.modes.clone();
+        for (frame, index) in frames.iter().zip(0..).filter(|(frame, _)| frame.kind == FrameKind::Speech) {
+            let number = self.frame_number(stream, gap).wrapping_add(index);
+            let obeys = frame.mode <= modes.limit();
+            self.obey_by = self.obey_by.filter(|_| !obeys);
+            if !modes.allows(frame.mode, number) || !(obeys || self.obey_by.is_some_and(|time| now < time)) {
+                self.transcode_until = Some(now + KEEP_TRANSCODING);
+            }
+            modes.sent(frame.mode, number);
+        }
+        self.transcode_until.is_none_or(|until| until <= now)
+    }
+
+    pub(super) fn push(
+        &mut self,
+        frame: Frame<'_>,
+        paced: bool,
+        stream: &mut Stream,
+        output: &mut Output<'_>,
+    ) {
+        if frame.kind == FrameKind::Speech {
+            self.modes.sent(frame.mode, self.frame_number(stream, 0));
+        }
+        self.padding = 0;
+        if paced {
+            self.packer.push_paced(frame, stream, output)
+        } else {
+            self.packer.push(frame, stream, output)
+        }
+    }
+
+    /// Encodes sound of either rate. A signal is paced, and never cut by DTX, which mistakes tones for noise.
+    pub(super) fn encode(
+        &mut self,
+        pcm: &[i16],
+        rate: u32,
+        is_signal: bool,
+        stream: &mut Stream,
+        output: &mut Output<'_>,
+    ) {
+        let (format, frame) = (&self.packer.format, self.encoding.frame_samples() as usize);
+        let dtx = format.dtx && !is_signal && !self.encoding.sample_based;
+        let mut coder = self.coder.take().filter(|coder| coder.dtx == dtx).unwrap_or_else(|| {
+            let (encoder, pending) = (format.codec.encoder(dtx), Vec::with_capacity(2 * frame));
+            Box::new(Coder { encoder, dtx, resampler: Resampler::default(), pending })
+        });
+        let mut coded = std::mem::take(output.coded);
+        for piece in pcm.chunks(rate as usize / 50) {
+            match rate.cmp(&self.encoding.rate) {
+                std::cmp::Ordering::Less => coder.resampler.double(piece, &mut coder.pending),
+                std::cmp::Ordering::Equal => coder.pending.extend_from_slice(piece),
+                std::cmp::Ordering::Greater => coder.resampler.halve(piece, &mut coder.pending),
+            }
+            let length = if self.encoding.sample_based { coder.pending.len() } else { frame };
+            if coder.pending.len() >= length {
+                coded.clear();
+                coder.encoder.encode(&coder.pending[..length], self.next_mode(stream), &mut coded);
+                coder.pending.drain(..length);
+                coded.iter().for_each(|frame| self.push(frame, is_signal, stream, output));
+            }
+        }
+        (*output.coded, self.coder) = (coded, Some(coder));
+    }
+
+    /// Sends all that waits, completing a frame with silence if need be.
+    pub(super) fn flush(&mut self, stream: &mut Stream, output: &mut Output<'_>) {
+        let pending = self.waiting() - self.packer.waiting();
+        if pending > 0 {
+            let padding = self.encoding.frame_samples() - pending;
+            self.encode(&[0; 320][..padding as usize], self.encoding.rate, false, stream, output);
+            self.padding = padding;
+        }
+        self.packer.flush(stream, output);
+    }
+
+    /// Leaves a gap in the timestamps, of whole frames if the codec has frames.
+    pub(super) fn skip(&mut self, samples: u32, stream: &mut Stream, output: &mut Output<'_>) {
+        self.flush(stream, output);
+        let unit = if self.encoding.sample_based { 1 } else { self.encoding.frame_samples() };
+        stream.skip((samples.saturating_sub(std::mem::take(&mut self.padding)) + unit / 2) / unit * unit);
+    }
+}

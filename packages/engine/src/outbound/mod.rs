@@ -1,0 +1,237 @@
+//! What a leg sends. Whatever feeds it, the far end gets one well-formed stream.
+
+mod audio;
+mod keys;
+mod packer;
+mod stream;
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use mrfp_codecs::{Encoding, Frame, Frames};
+
+use crate::inbound::{Gap, KeyChange};
+use crate::plane::Output;
+use crate::reports::Sending;
+use crate::{FRAME, LegId, LegStatistics, SendFormat, to_time};
+use audio::Audio;
+use keys::KeySender;
+use stream::Stream;
+
+/// A packet that is not full goes out when its feed is this late.
+const PATIENCE: Duration = Duration::from_millis(60);
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Feed {
+    Relay,
+    Transcode,
+    Signal,
+}
+
+pub(crate) struct Outbound {
+    stream: Stream,
+    audio: Option<Audio>,
+    keys: KeySender,
+    /// What fed the stream last; `None` makes the next input start afresh.
+    feed: Option<Feed>,
+}
+
+impl Outbound {
+    pub(crate) fn new(leg: LegId, random: &mut fastrand::Rng, statistics: Arc<LegStatistics>) -> Self {
+        Self {
+            stream: Stream::new(leg, random, statistics),
+            audio: None,
+            keys: KeySender::default(),
+            feed: None,
+        }
+    }
+
+    pub(crate) fn set_format(&mut self, format: Option<&SendFormat>, output: &mut Output<'_>) {
+        let before = self.audio.as_ref().map(|audio| &audio.packer.format);
+        let facts =
+            |each: &SendFormat| (each.payload_type, each.packet_ms, each.keys, each.comfort_noise, each.dtx);
+        if before
+            .zip(format)
+            .is_some_and(|(old, new)| Arc::ptr_eq(&old.codec, &new.codec) && facts(old) == facts(new))
+        {
+            return;
+        }
+        self.interrupt(output);
+        let before = std::mem::replace(&mut self.audio, format.cloned().map(Audio::new));
+        if let Some(audio) = &mut self.audio {
+            self.stream.rate = audio.encoding.rate;
+            if let Some(before) = before.filter(|before| before.encoding == audio.encoding) {
+                audio.modes.take_over(&before.modes);
+            }
+        }
+    }
+
+    pub(crate) fn set_destination(&mut self, to: Option<SocketAddr>, output: &mut Output<'_>) {
+        if self.stream.to != to {
+            self.interrupt(output);
+            self.stream.to = to;
+        }
+    }
+
+    /// Finishes what is under way, because its source or its destination is going.
+    pub(crate) fn interrupt(&mut self, output: &mut Output<'_>) {
+        if let Some(audio) = &mut self.audio {
+            audio.flush(&mut self.stream, output);
+            if let Some(format) = audio.packer.format.keys {
+                self.keys.interrupt(format, &mut self.stream, output);
+            }
+        }
+        self.feed = None;
+    }
+
+    /// The encoding to feed, or `None` if sound would go nowhere now.
+    pub(crate) fn wants(&self) -> Option<&'static Encoding> {
+        self.audio
+            .as_ref()
+            .filter(|_| self.stream.to.is_some() && !self.keys.is_sounding())
+            .map(|audio| audio.encoding)
+    }
+
+    pub(crate) fn sends_keys(&self) -> bool {
+        self.stream.to.is_some()
+            && self.audio.as_ref().is_some_and(|audio| audio.packer.format.keys.is_some())
+    }
+
+    /// The mode for the next frame.
+    pub(crate) fn mode(&self) -> u8 {
+        self.audio.as_ref().map_or(0, |audio| audio.next_mode(&self.stream))
+    }
+
+    pub(crate) fn format(&self) -> Option<&SendFormat> {
+        self.audio.as_ref().map(|audio| &audio.packer.format)
+    }
+
+    /// Takes the mode request in a packet from our own far end.
+    pub(crate) fn request_mode(&mut self, encoding: &Encoding, mode: Option<u8>, now: Instant) {
+        if let Some(audio) = self.audio.as_mut().filter(|audio| audio.encoding == encoding) {
+            audio.request_mode(mode, now);
+        }
+    }
+
+    /// The highest mode that our far end wants, if it gets this encoding.
+    pub(crate) fn mode_limit(&self, encoding: &Encoding) -> Option<u8> {
+        self.audio.as_ref().filter(|audio| audio.encoding == encoding).map(|audio| audio.modes.limit())
+    }
+
+    /// Asks our far end to keep to a limit, so that its frames can be relayed.
+    pub(crate) fn pass_on_limit(&mut self, limit: Option<u8>) {
+        if let Some(audio) = &mut self.audio {
+            let rules = audio.packer.format.codec.modes();
+            audio.packer.mode_request =
+                limit.map(|limit| rules.at_most(limit)).filter(|&mode| mode < rules.highest());
+        }
+    }
+
+    pub(crate) fn may_relay(&mut self, encoding: &Encoding, gap: Gap, frames: &Frames, now: Instant) -> bool {
+        let gap = if let Gap::Lost(samples) | Gap::Silence(samples) = gap { samples } else { 0 };
+        let audio = self.audio.as_mut().filter(|audio| audio.encoding == encoding);
+        audio.is_some_and(|audio| audio.may_relay(frames, gap, &self.stream, now))
+    }
+
+    pub(crate) fn relay(&mut self, gap: Gap, frames: &Frames, output: &mut Output<'_>) {
+        let rate = self.stream.rate;
+        if let Some((audio, stream)) = self.begin(Feed::Relay, gap, frames.samples(), rate, output) {
+            frames.iter().for_each(|frame| audio.push(frame, false, stream, output));
+        }
+    }
+
+    /// Sends 20 ms of a signal that is encoded already.
+    pub(crate) fn play(&mut self, gap: Gap, frame: Frame<'_>, output: &mut Output<'_>) {
+        let rate = self.stream.rate;
+        if let Some((audio, stream)) = self.begin(Feed::Signal, gap, frame.samples, rate, output) {
+            audio.push(frame, true, stream, output);
+        }
+    }
+
+    pub(crate) fn encode(&mut self, feed: Feed, gap: Gap, pcm: &[i16], rate: u32, output: &mut Output<'_>) {
+        if let Some((audio, stream)) = self.begin(feed, gap, pcm.len() as u32, rate, output) {
+            audio.encode(pcm, rate, feed == Feed::Signal, stream, output);
+        }
+    }
+
+    /// Brings the timestamp to the start of an input of so many samples at `rate`.
+    fn begin(
+        &mut self,
+        feed: Feed,
+        gap: Gap,
+        samples: u32,
+        rate: u32,
+        output: &mut Output<'_>,
+    ) -> Option<(&mut Audio, &mut Stream)> {
+        let (audio, stream) = (self.audio.as_mut()?, &mut self.stream);
+        let switched = self.feed.replace(feed) != Some(feed);
+        match gap {
+            Gap::None if !switched => {}
+            Gap::Lost(length) | Gap::Silence(length) if !switched => {
+                audio.skip(
+                    (u64::from(length) * u64::from(stream.rate) / u64::from(rate)) as u32,
+                    stream,
+                    output,
+                );
+                audio.packer.marker |= matches!(gap, Gap::Silence(_));
+            }
+            // Nothing is missing if the sender only began to count anew.
+            Gap::Break if !switched && stream.next_sample.is_some_and(|next| output.now < next + FRAME) => {}
+            _ => {
+                audio.flush(stream, output);
+                audio.packer.marker |= stream.catch_up(output.now) || switched;
+            }
+        }
+        stream.next_sample = Some(output.now + to_time(samples, rate));
+        Some((audio, stream))
+    }
+
+    pub(crate) fn key(&mut self, change: KeyChange, output: &mut Output<'_>) {
+        match change {
+            KeyChange::Down { key, volume } if self.sends_keys() => {
+                self.audio.iter_mut().for_each(|audio| audio.flush(&mut self.stream, output));
+                self.feed = None;
+                // Its first packet waits for the length, which comes next.
+                return self.keys.press(key, volume);
+            }
+            KeyChange::Down { .. } => {}
+            KeyChange::Held(length) => self.keys.extend(length, false),
+            KeyChange::Up(_, length) => self.keys.extend(length, true),
+        }
+        self.poll(output);
+    }
+
+    fn flush_time(&self) -> Option<Instant> {
+        self.audio
+            .as_ref()
+            .filter(|audio| audio.waiting() > 0)
+            .and(self.stream.next_sample)
+            .map(|next| next + PATIENCE)
+    }
+
+    pub(crate) fn deadline(&self) -> Option<Instant> {
+        let paced = self.audio.as_ref().and_then(|audio| audio.packer.deadline());
+        [self.flush_time(), paced, self.keys.deadline()].into_iter().flatten().min()
+    }
+
+    pub(crate) fn poll(&mut self, output: &mut Output<'_>) {
+        let overdue = self.flush_time().is_some_and(|time| time <= output.now);
+        let Some(audio) = &mut self.audio else { return };
+        audio.packer.poll(&mut self.stream, output);
+        if overdue {
+            audio.flush(&mut self.stream, output);
+        }
+        if let Some(format) = audio.packer.format.keys {
+            self.keys.poll(format, &mut self.stream, output);
+        }
+    }
+
+    pub(crate) fn rate(&self) -> u32 {
+        self.stream.rate
+    }
+
+    pub(crate) fn sending(&self, now: Instant) -> Sending {
+        self.stream.sending(self.audio.as_ref().map_or(0, Audio::waiting), now)
+    }
+}

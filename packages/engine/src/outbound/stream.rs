@@ -1,0 +1,89 @@
+//! The one RTP stream of a leg: one SSRC, unbroken sequence numbers, and timestamps that follow the clock.
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use rtp::header::Header;
+use webrtc_util::marshal::Marshal;
+
+use crate::plane::Output;
+use crate::reports::Sending;
+use crate::{Channel, FRAME, LegId, LegStatistics, to_samples};
+
+const HEADER_BYTES: usize = 12;
+/// A pause this much short of a whole frame still counts as one.
+const ROUNDING: Duration = Duration::from_millis(5);
+
+pub(crate) struct Stream {
+    leg: LegId,
+    pub(super) to: Option<SocketAddr>,
+    pub(super) rate: u32,
+    ssrc: u32,
+    sequence: u16,
+    /// The timestamp of the next sample to be sent.
+    pub(super) timestamp: u32,
+    /// When the sample after all those given so far belongs.
+    pub(super) next_sample: Option<Instant>,
+    statistics: Arc<LegStatistics>,
+}
+
+impl Stream {
+    pub(super) fn new(leg: LegId, random: &mut fastrand::Rng, statistics: Arc<LegStatistics>) -> Self {
+        // Starting low puts off the wrap-around, which some receivers mishandle.
+        let (ssrc, sequence, timestamp) = (random.u32(1..), random.u16(..1 << 15), random.u32(..1 << 30));
+        Self { leg, to: None, rate: 8000, ssrc, sequence, timestamp, next_sample: None, statistics }
+    }
+
+    pub(super) fn skip(&mut self, samples: u32) {
+        self.timestamp = self.timestamp.wrapping_add(samples);
+    }
+
+    /// Advances the timestamp by the whole frames that have passed with no sound. Returns whether any have.
+    pub(super) fn catch_up(&mut self, now: Instant) -> bool {
+        let pause = self.next_sample.replace(now).map_or(Duration::ZERO, |next| now + ROUNDING - next);
+        let frames = (pause.as_millis() / FRAME.as_millis()) as u32;
+        self.skip(frames.wrapping_mul(self.rate / 50));
+        frames > 0
+    }
+
+    pub(super) fn send(
+        &mut self,
+        (payload_type, marker, timestamp): (u8, bool, u32),
+        write_payload: impl FnOnce(&mut Vec<u8>),
+        output: &mut Output<'_>,
+    ) {
+        let Some(to) = self.to else { return };
+        let (ssrc, sequence_number) = (self.ssrc, self.sequence);
+        let header = Header {
+            version: 2,
+            marker,
+            payload_type,
+            sequence_number,
+            timestamp,
+            ssrc,
+            ..Header::default()
+        };
+        output.datagram.resize(HEADER_BYTES, 0);
+        header.marshal_to(output.datagram).expect("a plain header is 12 bytes");
+        write_payload(output.datagram);
+        // Counted first, so that whoever has the packet finds it in the statistics.
+        self.statistics.packets_sent.add(1);
+        self.statistics.octets_sent.add((output.datagram.len() - HEADER_BYTES) as u64);
+        output.totals.sent.add(1);
+        output.wire.send(self.leg, Channel::Rtp, to, output.datagram);
+        self.sequence = self.sequence.wrapping_add(1);
+    }
+
+    /// `waiting` samples have been given and not yet sent.
+    pub(super) fn sending(&self, waiting: u32, now: Instant) -> Sending {
+        let next = self.next_sample.unwrap_or(now);
+        let [after, before] = [now - next, next - now].map(|time| to_samples(time, self.rate) as u32);
+        Sending {
+            ssrc: self.ssrc,
+            timestamp: self.timestamp.wrapping_add(waiting).wrapping_add(after).wrapping_sub(before),
+            packets: self.statistics.packets_sent.get(),
+            octets: self.statistics.octets_sent.get(),
+        }
+    }
+}

@@ -1,0 +1,211 @@
+//! All calls of one thread, with no socket and no clock of their own.
+
+mod encoded;
+mod slots;
+mod timers;
+
+use std::net::SocketAddr;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+use std::time::{Instant, SystemTime};
+
+use mrfp_codecs::Frames;
+use rustc_hash::FxHashMap;
+use slab::Slab;
+
+use crate::call::{Call, Playing};
+use crate::leg::Leg;
+use crate::reports::Epoch;
+use crate::{CallId, Channel, Event, LegId, MAX_DATAGRAM, Order, Totals, Wire};
+use encoded::EncodedClips;
+use slots::Slots;
+use timers::Timers;
+
+/// Working room for the way in, shared by all calls.
+pub(crate) struct Scratch {
+    pub(crate) payload: Vec<u8>,
+    pub(crate) frames: Frames,
+    pub(crate) pcm: Vec<i16>,
+    pub(crate) encoded: EncodedClips,
+}
+
+/// The way out for one call, with the time and working room.
+pub(crate) struct Output<'a> {
+    call: CallId,
+    pub(crate) now: Instant,
+    pub(crate) wire: &'a mut dyn Wire,
+    pub(crate) totals: &'a Totals,
+    pub(crate) coded: &'a mut Frames,
+    pub(crate) packet_frames: &'a mut Frames,
+    pub(crate) datagram: &'a mut Vec<u8>,
+}
+
+impl Output<'_> {
+    pub(crate) fn report(&mut self, event: Event) {
+        self.wire.report(self.call, event);
+    }
+}
+
+/// A leg on its way to another call, with what it plays.
+pub(crate) struct Traveller(Leg, Vec<Playing>);
+
+/// The logic of one media thread.
+pub struct Plane {
+    calls: Slab<Call>,
+    keys: FxHashMap<CallId, usize>,
+    timers: Timers,
+    slots: Slots,
+    epoch: Epoch,
+    random: fastrand::Rng,
+    totals: Arc<Totals>,
+    scratch: Scratch,
+    coded: Frames,
+    packet_frames: Frames,
+    datagram: Vec<u8>,
+}
+
+impl Plane {
+    /// `calendar` is the date at `now`, for sender reports. The seed picks SSRCs and first timestamps.
+    pub fn new(now: Instant, calendar: SystemTime, seed: u64) -> Self {
+        let frames = || Frames::with_capacity(256, MAX_DATAGRAM);
+        let bytes = || Vec::with_capacity(MAX_DATAGRAM);
+        // The longest concealment and the longest packet, at 16 kHz.
+        let pcm = Vec::with_capacity(8000);
+        Self {
+            calls: Slab::new(),
+            keys: FxHashMap::default(),
+            timers: Timers::default(),
+            slots: Slots::default(),
+            epoch: Epoch { instant: now, calendar },
+            random: fastrand::Rng::with_seed(seed),
+            totals: Arc::default(),
+            scratch: Scratch { payload: bytes(), frames: frames(), pcm, encoded: EncodedClips::default() },
+            coded: frames(),
+            packet_frames: frames(),
+            datagram: bytes(),
+        }
+    }
+
+    pub fn totals(&self) -> &Arc<Totals> {
+        &self.totals
+    }
+
+    /// An order to a leg that does not exist is ignored: its call may have failed a moment ago.
+    pub fn order(&mut self, call: CallId, leg: LegId, order: Order, now: Instant, wire: &mut dyn Wire) {
+        if let Order::Open(statistics) = order {
+            let leg = Leg::new(leg, statistics, self.epoch, self.random.fork(), now);
+            return self.put(call, Traveller(leg, Vec::new()), now, wire);
+        }
+        self.with_leg(call, leg, now, wire, |call, index, _, output| match order {
+            Order::Open(_) => {}
+            Order::Configure(settings) => call.legs[index].configure(*settings, output),
+            Order::Latch(latch) => call.legs[index].latch(latch, output),
+            Order::Play(id, items) => call.plays.push(Playing::new(id, leg, items)),
+            Order::Stop(id) => call.stop(id, output),
+            Order::Close => call.remove(index, output).0.close(output),
+        });
+    }
+
+    pub fn receive(
+        &mut self,
+        (call, leg, channel): (CallId, LegId, Channel),
+        from: SocketAddr,
+        datagram: &[u8],
+        now: Instant,
+        wire: &mut dyn Wire,
+    ) {
+        if datagram.len() >= MAX_DATAGRAM {
+            return self.totals.malformed.add(1);
+        }
+        self.with_leg(call, leg, now, wire, |call, index, scratch, output| match channel {
+            Channel::Rtp => call.receive_rtp(index, from, datagram, scratch, output),
+            Channel::Rtcp => call.legs[index].receive_rtcp(from, datagram, output),
+        });
+    }
+
+    /// When [`Self::poll`] next has work.
+    pub fn deadline(&self) -> Option<Instant> {
+        self.timers.first().map(|(deadline, _)| deadline)
+    }
+
+    /// Serves the call that has waited longest. Returns false if none is due.
+    pub fn poll(&mut self, now: Instant, wire: &mut dyn Wire) -> bool {
+        let Some((_, key)) = self.timers.first().filter(|(deadline, _)| *deadline <= now) else {
+            return false;
+        };
+        self.with_call(key, now, wire, Call::poll);
+        true
+    }
+
+    pub(crate) fn take(
+        &mut self,
+        call: CallId,
+        leg: LegId,
+        now: Instant,
+        wire: &mut dyn Wire,
+    ) -> Option<Traveller> {
+        let mut taken = None;
+        self.with_leg(call, leg, now, wire, |call, index, _, output| {
+            taken = Some(call.remove(index, output))
+        });
+        taken.map(|(leg, plays)| Traveller(leg, plays))
+    }
+
+    pub(crate) fn put(
+        &mut self,
+        call: CallId,
+        Traveller(leg, plays): Traveller,
+        now: Instant,
+        wire: &mut dyn Wire,
+    ) {
+        let key = *self.keys.entry(call).or_insert_with(|| self.calls.insert(Call::new(call)));
+        self.with_call(key, now, wire, |call, _, _| {
+            call.legs.push(leg);
+            call.plays.extend(plays);
+        });
+    }
+
+    fn with_leg(
+        &mut self,
+        call: CallId,
+        leg: LegId,
+        now: Instant,
+        wire: &mut dyn Wire,
+        work: impl FnOnce(&mut Call, usize, &mut Scratch, &mut Output<'_>),
+    ) {
+        let Some(&key) = self.keys.get(&call) else { return };
+        let Some(index) = self.calls[key].position(leg) else { return };
+        self.with_call(key, now, wire, |call, scratch, output| work(call, index, scratch, output));
+    }
+
+    /// Runs some work on a call, then brings its slot and timer up to date. A panic ends that call alone.
+    fn with_call(
+        &mut self,
+        key: usize,
+        now: Instant,
+        wire: &mut dyn Wire,
+        work: impl FnOnce(&mut Call, &mut Scratch, &mut Output<'_>),
+    ) {
+        let Self { calls, totals, coded, packet_frames, datagram, .. } = self;
+        let call = &mut calls[key];
+        let mut output = Output { call: call.id, now, wire, totals, coded, packet_frames, datagram };
+        if catch_unwind(AssertUnwindSafe(|| work(call, &mut self.scratch, &mut output))).is_err() {
+            output.report(Event::Failed);
+            call.legs.clear();
+            call.plays.clear();
+        }
+        match call.beat {
+            None if !call.plays.is_empty() => call.beat = Some(self.slots.join(self.epoch.instant, now)),
+            Some(beat) if call.plays.is_empty() => {
+                self.slots.leave(beat);
+                call.beat = None;
+                call.legs.iter_mut().for_each(|leg| leg.is_playing = false);
+            }
+            _ => {}
+        }
+        self.timers.set(key, call.deadline());
+        if call.legs.is_empty() {
+            self.keys.remove(&calls.remove(key).id);
+        }
+    }
+}

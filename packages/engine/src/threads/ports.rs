@@ -1,0 +1,98 @@
+//! The range of RTP ports. The pair that has been idle longest is given out first, so that stragglers of an
+//! old call do not reach a new one.
+
+use std::collections::VecDeque;
+use std::io;
+use std::net::{IpAddr, SocketAddr};
+use std::ops::RangeInclusive;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use mio::net::UdpSocket;
+
+use crate::Channel;
+
+#[derive(Debug, thiserror::Error)]
+pub enum PortError {
+    #[error("no RTP port is free")]
+    Exhausted,
+    #[error("port {0} is not a free even port of the RTP range")]
+    Unavailable(u16),
+    #[error("cannot open a socket: {0}")]
+    System(#[from] io::Error),
+}
+
+/// A pool of even ports, each with the next for RTCP.
+#[derive(Clone)]
+pub struct Ports {
+    idle: Arc<Mutex<VecDeque<u16>>>,
+}
+
+/// Two bound sockets. Dropping them returns their ports to the pool.
+pub struct PortPair {
+    sockets: [UdpSocket; 2],
+    address: SocketAddr,
+    // Last, so that the sockets are closed before the ports can be given out again.
+    _lease: Lease,
+}
+
+struct Lease(Ports, u16);
+
+impl Drop for Lease {
+    fn drop(&mut self) {
+        self.0.lock().push_back(self.1);
+    }
+}
+
+impl Ports {
+    pub fn new(range: RangeInclusive<u16>) -> Self {
+        let pairs = (*range.start()..*range.end()).filter(|&port| port % 2 == 0 && port != 0);
+        Self { idle: Arc::new(Mutex::new(pairs.collect())) }
+    }
+
+    /// The number of pairs not in use.
+    pub fn idle(&self) -> usize {
+        self.lock().len()
+    }
+
+    /// Binds any pair, skipping those that another program holds.
+    pub fn bind_any(&self, ip: IpAddr) -> Result<PortPair, PortError> {
+        for _ in 0..self.idle() {
+            let Some(port) = self.lock().pop_front() else { break };
+            match self.open(ip, port) {
+                Err(error) if error.kind() == io::ErrorKind::AddrInUse => {}
+                result => return Ok(result?),
+            }
+        }
+        Err(PortError::Exhausted)
+    }
+
+    pub fn bind(&self, address: SocketAddr) -> Result<PortPair, PortError> {
+        let mut idle = self.lock();
+        let place = idle.iter().position(|&port| port == address.port());
+        let port =
+            place.and_then(|place| idle.remove(place)).ok_or(PortError::Unavailable(address.port()))?;
+        drop(idle);
+        Ok(self.open(address.ip(), port)?)
+    }
+
+    fn open(&self, ip: IpAddr, port: u16) -> io::Result<PortPair> {
+        let (lease, address) = (Lease(self.clone(), port), SocketAddr::new(ip, port));
+        let sockets = [UdpSocket::bind(address)?, UdpSocket::bind(SocketAddr::new(ip, port + 1))?];
+        Ok(PortPair { sockets, address, _lease: lease })
+    }
+
+    fn lock(&self) -> MutexGuard<'_, VecDeque<u16>> {
+        self.idle.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl PortPair {
+    /// The RTP address.
+    pub fn address(&self) -> SocketAddr {
+        self.address
+    }
+
+    pub(super) fn socket(&mut self, channel: Channel) -> &mut UdpSocket {
+        &mut self.sockets[channel as usize]
+    }
+}
