@@ -10,13 +10,13 @@ const FRACTION_BITS: u32 = 14;
 /// Input is taken in pieces of this length, to keep the buffer small.
 const PIECE: usize = 320;
 
-/// A Hamming-windowed sinc at 16 kHz.
+/// A Hamming-windowed sinc at 16 kHz. Its first tap is zero, which makes the delay a whole number of samples.
 static LOW_PASS: LazyLock<[i16; TAPS]> = LazyLock::new(|| {
     std::array::from_fn(|tap| {
-        let offset = tap as f64 - (TAPS - 1) as f64 / 2.0;
-        let window = 0.54 + 0.46 * (TAU * offset / (TAPS - 1) as f64).cos();
-        ((TAU * CUT_OFF * offset).sin() / (PI * offset) * window * f64::from(1 << FRACTION_BITS)).round()
-            as i16
+        let offset = tap as f64 - (TAPS / 2) as f64;
+        let sinc = if offset == 0.0 { 2.0 * CUT_OFF } else { (TAU * CUT_OFF * offset).sin() / (PI * offset) };
+        let window = if tap == 0 { 0.0 } else { 0.54 + 0.46 * (TAU * offset / (TAPS - 2) as f64).cos() };
+        (sinc * window * f64::from(1 << FRACTION_BITS)).round() as i16
     })
 });
 

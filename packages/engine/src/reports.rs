@@ -148,7 +148,8 @@ impl Reporter {
         let items = vec![SourceDescriptionItem { sdes_type: SdesType::SdesCname, text: self.name.clone() }];
         append(&SourceDescription { chunks: vec![SourceDescriptionChunk { source: ssrc, items }] });
         if leaving {
-            append(&Goodbye { sources: vec![ssrc], ..Default::default() });
+            // The crate pads any other length of reason, even none, in a way that readers call malformed.
+            append(&Goodbye { sources: vec![ssrc], reason: Bytes::from_static(b"end") });
         }
     }
 }

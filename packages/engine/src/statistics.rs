@@ -12,11 +12,11 @@ impl Counter {
         self.0.load(Relaxed)
     }
 
-    pub(crate) fn set(&self, value: u64) {
+    pub fn set(&self, value: u64) {
         self.0.store(value, Relaxed);
     }
 
-    pub(crate) fn add(&self, amount: u64) {
+    pub fn add(&self, amount: u64) {
         self.set(self.get() + amount);
     }
 }

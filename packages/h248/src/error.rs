@@ -42,6 +42,7 @@ impl ErrorCode {
     pub const MISPLACED_PROPERTY: Self = Self(455);
     pub const REPEATED_PROPERTY: Self = Self(456);
     pub const MISSING_PARAMETER: Self = Self(457);
+    pub const STATISTIC_ON_STREAM: Self = Self(460);
     pub const MISSING_INFORMATION: Self = Self(472);
     pub const CONFLICTING_VALUES: Self = Self(473);
     pub const SDP_SYNTAX: Self = Self(474);

@@ -51,6 +51,13 @@ pub struct TonePlan {
     tones: BTreeMap<String, Tone>,
 }
 
+impl Default for TonePlan {
+    /// The CEPT plan.
+    fn default() -> Self {
+        Self { tones: read(BUILT_IN[0].1, |_| true).expect("the built-in plan is valid") }
+    }
+}
+
 impl TonePlan {
     /// `cept`, `north-america` or `uk`.
     pub fn built_in(name: &str) -> Option<Self> {
@@ -60,7 +67,7 @@ impl TonePlan {
 
     /// Reads a plan. Tones that it leaves out are those of CEPT.
     pub fn parse(text: &str) -> Result<Self, PlanError> {
-        let mut tones = read(BUILT_IN[0].1, |_| true)?;
+        let Self { mut tones } = Self::default();
         tones.append(&mut read(text, |name| tones.contains_key(name))?);
         Ok(Self { tones })
     }

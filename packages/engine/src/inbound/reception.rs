@@ -47,8 +47,8 @@ impl Reception {
         let step = step.max(0) as u32;
         self.highest = self.highest.wrapping_add(step);
         (self.expected, self.received) = (self.expected.wrapping_add(step), self.received.wrapping_add(1));
-        statistics.packets_expected.add(step.into());
         statistics.packets_received.add(1);
+        statistics.packets_expected.add(step.into());
         statistics.octets_received.add(packet.payload.len() as u64);
 
         let Some(rate) = rate else { return };
