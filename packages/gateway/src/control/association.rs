@@ -1,0 +1,178 @@
+//! Which controller we answer to, and whom to ask next when there is none (H.248.1 11).
+
+use std::collections::VecDeque;
+use std::net::SocketAddr;
+use std::time::{Duration, Instant};
+
+use mrfp_h248::{LATEST_VERSION, Method};
+
+/// After all controllers have failed, the next round begins at a random time within this (9.2).
+const REST_MS: std::ops::Range<u64> = 500..3000;
+/// Two controllers might refer us to each other.
+const MAX_REDIRECTS: u8 = 8;
+
+/// One registration to try.
+#[derive(Debug, Clone)]
+pub(super) struct Attempt {
+    pub(super) to: SocketAddr,
+    pub(super) method: Method,
+    pub(super) reason: &'static str,
+}
+
+enum Phase {
+    /// No controller is configured: there is no registration, and notices go to whoever commanded last.
+    Open(Option<SocketAddr>),
+    /// The next attempt is due at this time.
+    Resting(Instant),
+    Registering(Attempt),
+    Registered(SocketAddr),
+}
+
+pub(super) struct Association {
+    controllers: Vec<SocketAddr>,
+    phase: Phase,
+    /// The rest of the present round.
+    untried: VecDeque<Attempt>,
+    redirects: u8,
+    /// The controller that accepted us last.
+    previous: Option<SocketAddr>,
+    agreed_version: u8,
+    /// A controller that accepts version 3 may still speak only an older one.
+    spoken_version: u8,
+    last_heard: Instant,
+    /// The controller has said that it goes out of service.
+    pub(super) is_leaving: bool,
+    random: fastrand::Rng,
+}
+
+impl Association {
+    pub(super) fn new(controllers: &[SocketAddr], seed: u64, now: Instant) -> Self {
+        Self {
+            controllers: controllers.to_vec(),
+            phase: if controllers.is_empty() { Phase::Open(None) } else { Phase::Resting(now) },
+            untried: VecDeque::new(),
+            redirects: 0,
+            previous: None,
+            agreed_version: LATEST_VERSION,
+            spoken_version: LATEST_VERSION,
+            last_heard: now,
+            is_leaving: false,
+            random: fastrand::Rng::with_seed(seed),
+        }
+    }
+
+    pub(super) fn is_registered(&self) -> bool {
+        matches!(self.phase, Phase::Registered(_))
+    }
+
+    /// Whether there is no registration at all.
+    pub(super) fn is_open(&self) -> bool {
+        matches!(self.phase, Phase::Open(_))
+    }
+
+    /// Once there may be calls, commands are taken even between two registrations.
+    pub(super) fn takes_commands(&self) -> bool {
+        self.is_open() || self.previous.is_some()
+    }
+
+    /// Where our requests go.
+    pub(super) fn controller(&self) -> Option<SocketAddr> {
+        match self.phase {
+            Phase::Open(address) => address,
+            Phase::Registered(address) => Some(address),
+            _ => None,
+        }
+    }
+
+    pub(super) fn version(&self) -> u8 {
+        self.agreed_version
+    }
+
+    pub(super) fn version_to_send(&self) -> u8 {
+        self.agreed_version.min(self.spoken_version)
+    }
+
+    pub(super) fn heard_from(&mut self, address: SocketAddr, now: Instant) {
+        if self.controller().is_some_and(|controller| controller.ip() == address.ip()) {
+            self.last_heard = now;
+        }
+    }
+
+    pub(super) fn commanded_by(&mut self, address: SocketAddr, version: u8) {
+        self.spoken_version = version;
+        if let Phase::Open(last) = &mut self.phase {
+            *last = Some(address);
+        }
+    }
+
+    pub(super) fn deadline(&self) -> Option<Instant> {
+        if let Phase::Resting(until) = self.phase { Some(until) } else { None }
+    }
+
+    /// The registration to send now.
+    pub(super) fn poll(&mut self, now: Instant) -> Option<Attempt> {
+        self.deadline().filter(|&until| until <= now)?;
+        if self.untried.is_empty() {
+            (self.untried, self.redirects) =
+                (self.controllers.iter().map(|&to| self.attempt(to)).collect(), 0);
+        }
+        let attempt = self.untried.pop_front()?;
+        self.phase = Phase::Registering(attempt.clone());
+        Some(attempt)
+    }
+
+    fn attempt(&self, to: SocketAddr) -> Attempt {
+        let (method, reason) = match self.previous {
+            None => (Method::Restart, "901 Cold Boot"),
+            Some(previous) if previous == to => (Method::Disconnected, "900 Service Restored"),
+            Some(_) => (Method::Failover, "909 MGC Impending Failure"),
+        };
+        Attempt { to, method, reason }
+    }
+
+    /// `address` is where the controller wants our requests, if not where we registered.
+    pub(super) fn accepted(&mut self, address: Option<SocketAddr>, version: u8, now: Instant) {
+        let Phase::Registering(Attempt { to, .. }) = self.phase else { return };
+        (self.phase, self.previous) = (Phase::Registered(address.unwrap_or(to)), Some(to));
+        (self.agreed_version, self.spoken_version, self.last_heard, self.is_leaving) =
+            (version, version, now, false);
+        self.untried.clear();
+    }
+
+    pub(super) fn redirected(&mut self, to: SocketAddr, now: Instant) {
+        if let Phase::Registering(attempt) = &self.phase
+            && self.redirects < MAX_REDIRECTS
+        {
+            self.redirects += 1;
+            self.untried.push_front(Attempt { to, ..attempt.clone() });
+        }
+        self.attempt_failed(now);
+    }
+
+    pub(super) fn attempt_failed(&mut self, now: Instant) {
+        let rest = if self.untried.is_empty() { self.random.u64(REST_MS) } else { 0 };
+        self.phase = Phase::Resting(now + Duration::from_millis(rest));
+    }
+
+    /// Tries the others first (11.5), then the one that failed.
+    pub(super) fn controller_failed(&mut self, now: Instant) {
+        let others = self.controllers.iter().copied().filter(|&each| Some(each) != self.previous);
+        self.untried = others.chain(self.previous).map(|to| self.attempt(to)).collect();
+        (self.phase, self.redirects, self.is_leaving) = (Phase::Resting(now), 0, false);
+    }
+
+    /// Registers with a successor, or else again with the controller that gave the order.
+    pub(super) fn hand_off(&mut self, successor: Option<SocketAddr>, sender: SocketAddr, now: Instant) {
+        // A controller may send from another port than it listens on.
+        let known = || self.controllers.iter().copied().chain(self.previous);
+        let same =
+            known().find(|&each| each == sender).or(self.previous.filter(|each| each.ip() == sender.ip()));
+        let to =
+            successor.or(same).or_else(|| known().find(|each| each.ip() == sender.ip())).unwrap_or(sender);
+        if self.controllers.is_empty() {
+            self.controllers.push(to);
+        }
+        self.controller_failed(now);
+        self.untried.push_front(Attempt { to, method: Method::HandOff, reason: "903 MGC Directed Change" });
+    }
+}

@@ -1,0 +1,201 @@
+//! The gateway's logic: messages and the time go in, messages come out.
+
+mod association;
+mod outbox;
+mod outgoing;
+mod requests;
+mod service;
+mod waiting;
+
+use std::collections::VecDeque;
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use mrfp_engine::Engine;
+use mrfp_h248::transaction::{Backoff, Requester, Responder};
+use mrfp_h248::{Body, DecodeError, ErrorCode, ErrorDescriptor, Message, Mid, Reply, Transaction, text};
+use mrfp_library::Library;
+
+use crate::packages::Occurrence;
+use crate::switch::Switch;
+use crate::termination::Serial;
+use crate::{Settings, Status};
+use association::Association;
+use outbox::Outbox;
+use outgoing::Outgoing;
+pub use service::Operation;
+use service::Service;
+use waiting::WaitingRoom;
+
+const MAX_TRANSACTIONS: usize = 64;
+/// Stored replies expire, and the status is brought up to date, at least this often.
+const HOUSEKEEPING: Duration = Duration::from_millis(250);
+
+/// A message for the transport.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(crate) struct Transmit {
+    pub(crate) to: SocketAddr,
+    pub(crate) message: Vec<u8>,
+}
+
+/// Where a message came from, and so where and how it is answered.
+#[derive(Clone)]
+struct Origin {
+    address: SocketAddr,
+    mid: Mid,
+    version: u8,
+}
+
+pub(crate) struct Gateway {
+    settings: Arc<Settings>,
+    mid: Mid,
+    pub(crate) switch: Switch,
+    pub(crate) library: Arc<Library>,
+    pub(crate) status: Arc<Status>,
+    responder: Responder,
+    waiting: WaitingRoom,
+    association: Association,
+    requester: Requester<Outgoing>,
+    outbox: Outbox,
+    service: Service,
+    transmits: VecDeque<Transmit>,
+    next_housekeeping: Instant,
+}
+
+impl Gateway {
+    /// `settings.listen` is the address that is really bound.
+    pub(crate) fn new(settings: Settings, library: Library, engine: Engine, seed: u64, now: Instant) -> Self {
+        let settings = Arc::new(settings);
+        // An address that stands for all interfaces names nothing.
+        let host = settings.media_ips.first().copied().filter(|_| settings.listen.ip().is_unspecified());
+        let address = SocketAddr::new(host.unwrap_or(settings.listen.ip()), settings.listen.port());
+        Self {
+            mid: settings.mid.clone().unwrap_or(address.into()),
+            status: Arc::new(Status { workers: engine.workers().cloned().collect(), ..Status::default() }),
+            association: Association::new(&settings.controllers, seed, now),
+            requester: Requester::new(
+                Backoff { give_up: settings.controller_timeout, ..Backoff::default() },
+                seed,
+            ),
+            switch: Switch::new(Arc::clone(&settings), engine, now),
+            settings,
+            library: Arc::new(library),
+            responder: Responder::default(),
+            waiting: WaitingRoom::default(),
+            outbox: Outbox::default(),
+            service: Service::default(),
+            transmits: VecDeque::new(),
+            next_housekeeping: now,
+        }
+    }
+
+    /// Takes one message. Call [`Self::poll`] afterwards.
+    pub(crate) fn receive(&mut self, from: SocketAddr, bytes: &[u8], now: Instant) {
+        if !self.settings.trusts(from.ip()) {
+            // No answer: the sender's address may be forged.
+            tracing::debug!(%from, "dropped a message from a host that is not a controller");
+            return self.status.foreign_messages.add(1);
+        }
+        tracing::trace!(%from, text = ?String::from_utf8_lossy(bytes), "received");
+        match text::decode(bytes) {
+            Ok(message) => self.take_message(from, message, now),
+            Err(error) => self.refuse_message(from, *error, now),
+        }
+    }
+
+    fn take_message(
+        &mut self,
+        address: SocketAddr,
+        Message { version, mid, body, .. }: Message,
+        now: Instant,
+    ) {
+        let origin = Origin { address, mid, version };
+        self.association.heard_from(address, now);
+        self.switch.happen(Serial::ROOT, Occurrence::Addressed, None, now);
+        let transactions = match body {
+            Body::Error(error) => {
+                return tracing::warn!(from = %address, error = ?error.to_string(), "the controller refused a message");
+            }
+            Body::Transactions(transactions) => transactions,
+        };
+        if transactions.len() > MAX_TRANSACTIONS {
+            return self.send_error(
+                address,
+                version,
+                ErrorCode::TOO_MANY_TRANSACTIONS.because("a message has at most 64 transactions"),
+            );
+        }
+        for transaction in transactions {
+            match transaction {
+                Transaction::Request(request) => self.take_request(&origin, request, now),
+                Transaction::Reply(reply) => self.take_reply(&origin, &reply, now),
+                Transaction::Pending(id) => self.take_pending(id, now),
+                Transaction::Ack(ranges) => self.responder.acknowledge(&origin.mid, &ranges),
+                Transaction::SegmentAck(..) => {}
+            }
+        }
+    }
+
+    /// Runs the whole transactions before the fault, and none of the one that has it.
+    fn refuse_message(&mut self, from: SocketAddr, mut error: DecodeError, now: Instant) {
+        tracing::debug!(%from, error = ?error.to_string(), "received a malformed message");
+        self.status.malformed_messages.add(1);
+        let version = error.intact.as_ref().map_or(1, |message| message.version);
+        if let Some(intact) = error.intact.take() {
+            self.take_message(from, intact, now);
+        }
+        match error.request {
+            Some(id) => self.send(from, version, Transaction::Reply(Reply::new(id, Err(error.descriptor())))),
+            // Two ends that answered each other's errors would never stop.
+            None if error.in_answer => {}
+            None => self.send_error(from, version, error.descriptor()),
+        }
+    }
+
+    fn encode(&self, version: u8, transaction: Transaction) -> Vec<u8> {
+        self.settings.encoding.encode(&Message::new(version, self.mid.clone(), vec![transaction]))
+    }
+
+    fn send(&mut self, to: SocketAddr, version: u8, transaction: Transaction) {
+        self.transmits.push_back(Transmit { to, message: self.encode(version, transaction) });
+    }
+
+    fn send_error(&mut self, to: SocketAddr, version: u8, error: ErrorDescriptor) {
+        let message =
+            Message { authentication: None, version, mid: self.mid.clone(), body: Body::Error(error) };
+        self.transmits.push_back(Transmit { to, message: self.settings.encoding.encode(&message) });
+    }
+
+    /// Does all that is due, after any input.
+    pub(crate) fn poll(&mut self, now: Instant) {
+        self.serve_waiting(now);
+        self.switch.poll(now);
+        self.poll_service(now);
+        self.poll_outgoing(now);
+        self.switch.engine.flush();
+        if self.next_housekeeping <= now {
+            self.next_housekeeping = now + HOUSEKEEPING;
+            self.responder.expire(now);
+        }
+        self.status.contexts.set(self.switch.context_count() as u64);
+        self.status.terminations.set(self.switch.termination_count() as u64);
+        self.status.idle_port_pairs.set(self.switch.ports.idle() as u64);
+        self.status.registered.set(self.association.is_registered().into());
+    }
+
+    pub(crate) fn deadline(&self) -> Instant {
+        let timers = [
+            self.switch.deadline(),
+            self.waiting.deadline(),
+            self.requester.deadline(),
+            self.association.deadline(),
+            self.service.deadline(),
+        ];
+        timers.into_iter().flatten().fold(self.next_housekeeping, Instant::min)
+    }
+
+    pub(crate) fn next_transmit(&mut self) -> Option<Transmit> {
+        self.transmits.pop_front()
+    }
+}

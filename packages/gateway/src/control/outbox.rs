@@ -1,0 +1,78 @@
+//! Notices on their way to the controller. For each termination one is in flight at a time, so that a lost
+//! datagram cannot change the order of keys (H.248.1 9.1).
+
+use std::collections::VecDeque;
+
+use mrfp_h248::TransactionId;
+use rustc_hash::FxHashMap;
+
+use crate::termination::{Notice, Serial};
+
+const MAX_PER_TERMINATION: usize = 128;
+const MAX_NOTICES: usize = 100_000;
+/// Keeps the backlog of an outage from flooding the controller that has just come back.
+const MAX_IN_FLIGHT: usize = 128;
+
+pub(super) struct Queued {
+    pub(super) notice: Notice,
+    /// Set when it is first sent. It is kept, so that a controller that has seen the notice knows it again.
+    pub(super) id: Option<TransactionId>,
+}
+
+#[derive(Default)]
+pub(super) struct Outbox {
+    queues: FxHashMap<Serial, VecDeque<Queued>>,
+    /// The queues whose first notice is not in flight.
+    ready: VecDeque<Serial>,
+    notices: usize,
+}
+
+impl Outbox {
+    /// Returns whether there was room.
+    pub(super) fn push(&mut self, notice: Notice) -> bool {
+        let about = notice.about;
+        let queue = self.queues.get_mut(&about);
+        let length = queue.as_ref().map_or(0, |queue| queue.len());
+        let outdated = queue
+            .into_iter()
+            .flatten()
+            .find(|each| each.id.is_none() && notice.topic.is_some() && each.notice.topic == notice.topic);
+        if let Some(outdated) = outdated {
+            outdated.notice = notice;
+            return true;
+        }
+        if length >= MAX_PER_TERMINATION || (self.notices >= MAX_NOTICES && about != Serial::ROOT) {
+            return false;
+        }
+        match (length, about) {
+            (0, Serial::ROOT) => self.ready.push_front(about),
+            (0, _) => self.ready.push_back(about),
+            _ => {}
+        }
+        self.queues.entry(about).or_default().push_back(Queued { notice, id: None });
+        self.notices += 1;
+        true
+    }
+
+    /// The next notice to send. It stays here until it is [`Self::done`].
+    pub(super) fn next(&mut self) -> Option<&mut Queued> {
+        let in_flight = self.queues.len() - self.ready.len();
+        let about = self.ready.pop_front_if(|_| in_flight < MAX_IN_FLIGHT)?;
+        self.queues.get_mut(&about)?.front_mut()
+    }
+
+    pub(super) fn done(&mut self, about: Serial) {
+        let Some(queue) = self.queues.get_mut(&about) else { return };
+        self.notices -= usize::from(queue.pop_front().is_some());
+        if queue.is_empty() { _ = self.queues.remove(&about) } else { self.ready.push_back(about) }
+    }
+
+    /// Takes back a notice that was in flight, to send it again.
+    pub(super) fn recall(&mut self, about: Serial) {
+        self.ready.push_front(about);
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.notices == 0
+    }
+}

@@ -1,0 +1,208 @@
+//! Our own requests: registration, then notices. Each is repeated until it is answered.
+
+use std::net::SocketAddr;
+use std::time::{Instant, SystemTime};
+
+use mrfp_h248::transaction::Due;
+use mrfp_h248::{
+    AckRange, Action, Command, ContextId, Descriptor, LATEST_VERSION, Reply, Request, ServiceAddress,
+    Services, TerminationId, Transaction, TransactionId,
+};
+
+use super::association::Attempt;
+use super::{Gateway, Origin, Transmit};
+use crate::switch::{ControllerChange, service_change};
+use crate::termination::{Notice, Serial};
+
+pub(super) struct Outgoing {
+    transmit: Transmit,
+    /// `None` for a registration.
+    about: Option<Serial>,
+}
+
+impl Gateway {
+    pub(super) fn post(&mut self, notice: Notice) {
+        if !self.outbox.push(notice) {
+            self.status.dropped_notices.add(1);
+        }
+    }
+
+    pub(super) fn poll_outgoing(&mut self, now: Instant) {
+        while let Some(notice) = self.switch.next_notice() {
+            self.post(notice);
+        }
+        while let Some(due) = self.requester.poll(now) {
+            match due {
+                Due::Repeat(outgoing) => self.transmits.push_back(outgoing.transmit.clone()),
+                Due::GaveUp(outgoing) => self.unanswered(&outgoing, now),
+            }
+        }
+        if self.association.is_leaving && self.switch.context_count() == 0 {
+            self.association.controller_failed(now);
+            self.recall_requests();
+        }
+        if let Some(attempt) = self.association.poll(now) {
+            self.register(attempt, now);
+        }
+        while let Some(to) = self.association.controller()
+            && let Some(queued) = self.outbox.next()
+        {
+            let id = *queued.id.get_or_insert_with(|| self.requester.next_id());
+            let Notice { about, context, command, .. } = queued.notice.clone();
+            self.request(
+                (to, self.association.version_to_send()),
+                id,
+                Action::new(context, vec![command]),
+                Some(about),
+                now,
+            );
+        }
+    }
+
+    fn request(
+        &mut self,
+        (to, version): (SocketAddr, u8),
+        id: TransactionId,
+        action: Action,
+        about: Option<Serial>,
+        now: Instant,
+    ) {
+        let (timers, backoff) = (self.switch.root_properties(), &mut self.requester.backoff);
+        (backoff.first, backoff.longest, backoff.pending_limit) =
+            (timers.first_repeat, timers.longest_repeat, timers.their_pending_limit);
+        let transmit = Transmit {
+            to,
+            message: self.encode(version, Transaction::Request(Request { id, actions: vec![action] })),
+        };
+        self.transmits.push_back(transmit.clone());
+        self.requester.sent(id, Outgoing { transmit, about }, now);
+    }
+
+    fn register(&mut self, Attempt { to, method, reason }: Attempt, now: Instant) {
+        tracing::info!(controller = %to, ?method, "registering");
+        let mut command: Command = service_change(TerminationId::root(), method, reason);
+        if let [Descriptor::Services(services)] = &mut command.descriptors[..] {
+            (services.profile, services.version) =
+                (Some(self.settings.profile.clone()), Some(LATEST_VERSION));
+            services.time = Some(SystemTime::now().into());
+        }
+        let id = self.requester.next_id();
+        // 11.3: the offer of a version is itself always in version 1.
+        self.request((to, 1), id, Action::new(ContextId::NULL, vec![command]), None, now);
+    }
+
+    pub(super) fn take_reply(&mut self, origin: &Origin, reply: &Reply, now: Instant) {
+        if reply.ack_required {
+            self.send(
+                origin.address,
+                origin.version,
+                Transaction::Ack(vec![AckRange { first: reply.id, last: None }]),
+            );
+        }
+        let Some(Outgoing { transmit, about }) = self.requester.answered(reply.id) else { return };
+        if let Some(error) = reply.error() {
+            tracing::warn!(controller = %transmit.to, code = error.code.0, cause = error.text, "the controller refused a request");
+        }
+        match about {
+            Some(about) => self.outbox.done(about),
+            None if reply.error().is_some() => self.association.attempt_failed(now),
+            None => {
+                let services =
+                    reply.commands().flat_map(|command| &command.descriptors).find_map(|descriptor| {
+                        if let Descriptor::Services(services) = descriptor {
+                            Some((**services).clone())
+                        } else {
+                            None
+                        }
+                    });
+                if let Err(cause) =
+                    self.registration_answered(transmit.to, &services.unwrap_or_default(), now)
+                {
+                    tracing::warn!(controller = %transmit.to, cause, "cannot register");
+                    self.association.attempt_failed(now);
+                }
+            }
+        }
+    }
+
+    fn registration_answered(
+        &mut self,
+        controller: SocketAddr,
+        services: &Services,
+        now: Instant,
+    ) -> Result<(), String> {
+        if let Some(mid) = &services.controller_to_try {
+            self.association.redirected(self.settings.controller_at(mid)?, now);
+            return Ok(());
+        }
+        let version = services.version.unwrap_or(LATEST_VERSION);
+        if !(1..=LATEST_VERSION).contains(&version) {
+            return Err(format!("the controller wants version {version}"));
+        }
+        // Another version of our profile will do: what it lacks is refused command by command.
+        if let Some(profile) =
+            services.profile.as_ref().filter(|profile| profile.name != self.settings.profile.name)
+        {
+            return Err(format!("the controller wants profile {profile}"));
+        }
+        let address = match &services.address {
+            Some(ServiceAddress::Port(port)) => Some((controller.ip(), *port).into()),
+            // An address that we may not or cannot use leaves the one that has just worked.
+            Some(ServiceAddress::Mid(mid)) => self.settings.controller_at(mid).ok(),
+            None => None,
+        };
+        tracing::info!(%controller, version, "registered");
+        self.association.accepted(address, version, now);
+        self.restate_service(now);
+        Ok(())
+    }
+
+    pub(super) fn take_pending(&mut self, id: TransactionId, now: Instant) {
+        if let Some(outgoing) = self.requester.pending(id, now) {
+            self.unanswered(&outgoing, now);
+        }
+    }
+
+    fn unanswered(&mut self, outgoing: &Outgoing, now: Instant) {
+        tracing::warn!(controller = %outgoing.transmit.to, "the controller does not answer");
+        match outgoing.about {
+            None => self.association.attempt_failed(now),
+            Some(about) if self.association.is_open() => {
+                self.outbox.done(about);
+                self.status.dropped_notices.add(1);
+            }
+            Some(about) => {
+                self.association.controller_failed(now);
+                self.recall_requests();
+                self.outbox.recall(about);
+            }
+        }
+    }
+
+    /// Stops repeating our requests. The notices among them go to the next controller.
+    pub(super) fn recall_requests(&mut self) {
+        self.requester
+            .withdraw()
+            .iter()
+            .rev()
+            .filter_map(|outgoing| outgoing.about)
+            .for_each(|about| self.outbox.recall(about));
+    }
+
+    pub(super) fn controller_changed(&mut self, origin: &Origin, change: ControllerChange, now: Instant) {
+        tracing::info!(controller = %origin.address, ?change, "the controller has announced a change");
+        let is_ours = self.association.is_registered()
+            && self.association.controller().is_some_and(|ours| ours.ip() == origin.address.ip());
+        match change {
+            ControllerChange::Restarted => {
+                self.responder.forget(&origin.mid);
+                self.association.is_leaving &= !is_ours;
+            }
+            ControllerChange::Leaving => self.association.is_leaving |= is_ours,
+            ControllerChange::HandOff(successor) => {
+                self.association.hand_off(successor, origin.address, now);
+                self.recall_requests();
+            }
+        }
+    }
+}

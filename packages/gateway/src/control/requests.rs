@@ -1,0 +1,101 @@
+//! The controller's requests: each runs at most once, and gets one reply (H.248.1 8.2, D.1).
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::time::Instant;
+
+use mrfp_h248::transaction::Admission;
+use mrfp_h248::{ErrorCode, Reply, Request, Transaction, Verb};
+
+use super::{Gateway, Origin, Transmit};
+use crate::Outcome;
+use crate::packages::Clips;
+
+/// The most that a UDP datagram over IPv4 can carry.
+const MAX_REPLY_BYTES: usize = 65_507;
+
+impl Gateway {
+    pub(super) fn take_request(&mut self, origin: &Origin, request: Request, now: Instant) {
+        let (to, id) = (origin.address, request.id);
+        match self.responder.admit(&origin.mid, id, now) {
+            Admission::New => return self.begin(origin, request, now),
+            Admission::Running => self.repeat_pending(origin, id),
+            Admission::Answered(messages) => self
+                .transmits
+                .extend(messages.iter().map(|message| Transmit { to, message: message.clone() })),
+            Admission::Acknowledged => {}
+            Admission::Full => {
+                let full = ErrorCode::INSUFFICIENT_RESOURCES
+                    .because("too many replies are stored; acknowledge them or slow down");
+                return self.send(to, origin.version, Transaction::Reply(Reply::new(id, Err(full))));
+            }
+        }
+        self.status.repeated_requests.add(1);
+    }
+
+    fn begin(&mut self, origin: &Origin, request: Request, now: Instant) {
+        let id = request.id;
+        let ready = self.check_association(origin, &request).and_then(|()| {
+            self.association.commanded_by(origin.address, origin.version);
+            self.waiting.admit(origin, request, &self.library, &self.switch.root_properties(), now)
+        });
+        match ready {
+            Ok(Some((request, clips))) => self.run(origin, &request, &clips, false, now),
+            Ok(None) => {}
+            Err(error) => self.finish(origin, Reply::new(id, Err(error)), now),
+        }
+    }
+
+    fn check_association(&self, origin: &Origin, request: &Request) -> Outcome<()> {
+        // TS 23.333 6.1.7: a controller may order a gateway that has not registered to do so.
+        if request
+            .actions
+            .iter()
+            .flat_map(|action| &action.commands)
+            .any(|command| command.verb != Verb::ServiceChange)
+        {
+            if !self.association.takes_commands() {
+                return Err(ErrorCode::NOT_REGISTERED.because("the registration has not been answered"));
+            }
+            if origin.version > self.association.version() {
+                return Err(ErrorCode::VERSION_UNSUPPORTED
+                    .because(format!("version {} was agreed", self.association.version())));
+            }
+        }
+        Ok(())
+    }
+
+    /// After a Pending, the reply asks to be acknowledged at once (D.1.4).
+    pub(super) fn run(
+        &mut self,
+        origin: &Origin,
+        request: &Request,
+        clips: &Clips,
+        after_pending: bool,
+        now: Instant,
+    ) {
+        let executed = catch_unwind(AssertUnwindSafe(|| self.switch.execute(&request.actions, clips, now)));
+        let result = executed
+            .map_err(|_| ErrorCode::INTERNAL_FAILURE.because("the request met a fault in the gateway"));
+        for change in std::mem::take(&mut self.switch.controller_changes) {
+            self.controller_changed(origin, change, now);
+        }
+        self.finish(origin, Reply { ack_required: after_pending, ..Reply::new(request.id, result) }, now);
+    }
+
+    pub(super) fn finish(&mut self, origin: &Origin, reply: Reply, now: Instant) {
+        let id = reply.id;
+        self.status.requests.add(1);
+        if let Some(error) = reply.error() {
+            tracing::info!(from = %origin.address, transaction = id.0, code = error.code.0, cause = error.text, "refused a command");
+            self.status.failed_requests.add(1);
+        }
+        let mut message = self.encode(origin.version, Transaction::Reply(reply));
+        if message.len() > MAX_REPLY_BYTES {
+            let error = ErrorCode::REPLY_TOO_LARGE
+                .because("the commands were run, but their reply does not fit in a message");
+            message = self.encode(origin.version, Transaction::Reply(Reply::new(id, Err(error))));
+        }
+        self.responder.answer(&origin.mid, id, vec![message.clone()], now);
+        self.transmits.push_back(Transmit { to: origin.address, message });
+    }
+}

@@ -1,0 +1,25 @@
+//! The Mp interface. A [`Server`] takes H.248 from a controller and drives the media plane.
+//!
+//! From the outside in: `server` has the sockets; `control` has transactions and the link to the controller;
+//! `switch` runs commands on contexts; `termination` has signals and events; `packages` say what each means;
+//! `media` negotiates SDP. Only `server` reads a clock or waits.
+
+mod control;
+mod digit_map;
+mod media;
+mod packages;
+mod server;
+mod settings;
+mod status;
+mod switch;
+mod termination;
+#[cfg(test)]
+mod tests;
+
+pub use control::Operation;
+pub use server::{Operator, Server, StartError};
+pub use settings::{Encoding, Settings};
+pub use status::Status;
+
+/// The result of anything that a controller may be told about.
+type Outcome<T> = Result<T, mrfp_h248::ErrorDescriptor>;

@@ -1,0 +1,176 @@
+//! From a stream's Local and Remote alternatives to one outcome (H.248.1 7.1.8).
+
+use std::fmt::Write;
+use std::net::{IpAddr, SocketAddr};
+
+use mrfp_engine::LegSettings;
+use mrfp_h248::{ErrorCode, SessionText};
+use mrfp_sdp::{Choice, Family};
+
+use super::formats::{Kept, Selection, select};
+use super::offer::Offer;
+use crate::Outcome;
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(super) struct Reserve {
+    pub(super) value: bool,
+    pub(super) group: bool,
+}
+
+/// The alternatives that are kept, the preferred first.
+pub(super) struct Negotiated<'a> {
+    locals: Vec<(&'a Offer, Kept)>,
+    remotes: Vec<(&'a Offer, Kept)>,
+    selection: Selection,
+}
+
+pub(super) fn negotiate<'a>(
+    locals: &'a [Offer],
+    remotes: &'a [Offer],
+    reserve: Reserve,
+    media_ips: &[IpAddr],
+    in_use: Option<u8>,
+) -> Outcome<Negotiated<'a>> {
+    let try_pair = |local: &Offer, remote: Option<&Offer>| {
+        choose_ip(local, remote, media_ips, None)?;
+        let selection = select(local, remote, reserve.value, in_use)
+            .map_err(|cause| ErrorCode::UNSUPPORTED_MEDIA.because(cause))?;
+        let shortest =
+            |send: &mrfp_engine::SendFormat| if send.codec.encoding().sample_based { 5 } else { 20 };
+        match selection.send.as_ref().map(shortest).zip(remote.and_then(|remote| remote.maxptime)) {
+            Some((shortest, longest)) if longest < shortest => Err(ErrorCode::UNSUPPORTED_VALUE
+                .because(format!("this codec needs a maxptime of at least {shortest}"))),
+            _ => Ok(selection),
+        }
+    };
+    let partners = || remotes.iter().map(Some).chain(remotes.is_empty().then_some(None));
+    let mut best: Outcome<(&Offer, Option<&Offer>, Selection)> =
+        Err(ErrorCode::MISSING_INFORMATION.because("there is no Local"));
+    for (index, (local, remote)) in
+        locals.iter().flat_map(|local| partners().map(move |remote| (local, remote))).enumerate()
+    {
+        match try_pair(local, remote) {
+            Ok(selection) if selection.is_common || best.is_err() => best = Ok((local, remote, selection)),
+            Err(error) if index == 0 => best = Err(error),
+            _ => {}
+        }
+        if best.as_ref().is_ok_and(|(.., selection)| selection.is_common) {
+            break;
+        }
+    }
+    let (local, remote, selection) = best?;
+    let mut kept_locals = vec![(local, selection.local.clone())];
+    let mut kept_remotes = Vec::from_iter(remote.map(|remote| (remote, selection.remote.clone())));
+    if reserve.group {
+        // All alternatives share one port, so they must share its family and not give a payload type two meanings.
+        for other in
+            locals.iter().filter(|other| !std::ptr::eq(*other, local) && other.family() == local.family())
+        {
+            let Ok(Selection { local: kept, .. }) = try_pair(other, None) else { continue };
+            let taken = || kept_locals.iter().flat_map(|(_, earlier)| &earlier.formats);
+            if kept
+                .formats
+                .iter()
+                .all(|new| taken().all(|old| old.payload_type != new.payload_type || old == new))
+            {
+                kept_locals.push((other, kept));
+            }
+        }
+        let others =
+            remotes.iter().filter(|other| remote.is_some_and(|remote| !std::ptr::eq(*other, remote)));
+        kept_remotes
+            .extend(others.filter_map(|other| Some((other, try_pair(local, Some(other)).ok()?.remote))));
+    }
+    Ok(Negotiated { locals: kept_locals, remotes: kept_remotes, selection })
+}
+
+/// Our address for a pair of alternatives, which stays `present` if that will do.
+fn choose_ip(
+    local: &Offer,
+    remote: Option<&Offer>,
+    media_ips: &[IpAddr],
+    present: Option<IpAddr>,
+) -> Outcome<IpAddr> {
+    let far = remote.and_then(Offer::ip);
+    if let Some(ip) = far.filter(|ip| ip.is_multicast() || *ip == IpAddr::from([255; 4])) {
+        return Err(ErrorCode::UNSUPPORTED_VALUE.because(format!("{ip} is not the address of one host")));
+    }
+    let family = match (local.family(), far.map(Family::of)) {
+        (Some(ours), Some(theirs)) if ours != theirs => {
+            return Err(
+                ErrorCode::CONFLICTING_VALUES.because(format!("Local is {ours} but Remote is {theirs}"))
+            );
+        }
+        (ours, theirs) => ours.or(theirs),
+    };
+    let fits = |ip: &IpAddr| {
+        family.is_none_or(|family| family == Family::of(*ip)) && local.ip().is_none_or(|asked| asked == *ip)
+    };
+    present.iter().chain(media_ips).copied().find(fits).ok_or_else(|| {
+        ErrorCode::UNSUPPORTED_VALUE.because(match (local.ip(), family) {
+            (Some(asked), _) => format!("{asked} is not a media address of this gateway"),
+            (None, family) => format!("this gateway has no {} media address", family.unwrap_or(Family::V4)),
+        })
+    })
+}
+
+impl Negotiated<'_> {
+    fn remote(&self) -> Option<&Offer> {
+        self.remotes.first().map(|(offer, _)| *offer)
+    }
+
+    /// The address and, if the controller has chosen one, the port to receive on.
+    pub(super) fn place(
+        &self,
+        media_ips: &[IpAddr],
+        present: Option<IpAddr>,
+    ) -> Outcome<(IpAddr, Choice<u16>)> {
+        let local = self.locals[0].0;
+        Ok((choose_ip(local, self.remote(), media_ips, present)?, local.port))
+    }
+
+    /// Our payload type of the preferred codec.
+    pub(super) fn payload_type(&self) -> Option<u8> {
+        self.selection.local.payloads.first().map(|(payload_type, _)| *payload_type)
+    }
+
+    /// `session` is the id and the version for the `o=` line.
+    pub(super) fn local_text(&self, address: SocketAddr, session: (u64, u32)) -> SessionText {
+        describe(self.locals.iter().map(|(offer, kept)| (offer.bound_to(address), kept)), session)
+    }
+
+    pub(super) fn remote_text(&self, session: (u64, u32)) -> SessionText {
+        describe(self.remotes.iter().map(|(offer, kept)| ((*offer).clone(), kept)), session)
+    }
+
+    pub(super) fn leg_settings(&self) -> LegSettings {
+        let mut settings = LegSettings::default();
+        // Ends that number a codec differently often send with their own number, so those are accepted too.
+        for (payload_type, payload) in
+            self.locals.iter().chain(&self.remotes).flat_map(|(_, kept)| &kept.payloads)
+        {
+            if settings.receive.iter().all(|(taken, _)| taken != payload_type) {
+                settings.receive.push((*payload_type, payload.clone()));
+            }
+        }
+        settings.send.clone_from(&self.selection.send);
+        if let Some(remote) = self.remote() {
+            (settings.remote, settings.remote_rtcp) = (remote.address(), remote.rtcp_address());
+            settings.without_rtcp = remote.without_rtcp;
+        }
+        settings
+    }
+}
+
+fn describe<'a>(
+    alternatives: impl Iterator<Item = (Offer, &'a Kept)>,
+    (id, version): (u64, u32),
+) -> SessionText {
+    let mut text = String::new();
+    for (offer, kept) in alternatives {
+        let ip = offer.ip().unwrap_or(IpAddr::from([0; 4]));
+        let origin = format!("- {id} {version} IN {} {ip}", Family::of(ip));
+        let _ = write!(text, "{}", offer.describe(&kept.formats, origin));
+    }
+    SessionText::new(&text)
+}

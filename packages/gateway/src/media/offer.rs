@@ -1,0 +1,173 @@
+//! What a Local or Remote descriptor asks for.
+
+use std::net::{IpAddr, SocketAddr};
+
+use mrfp_h248::{ErrorCode, SessionText};
+use mrfp_sdp::{Choice, Connection, Family, Field, Media, RtpFormat, Session};
+
+use crate::Outcome;
+
+const PROTOCOLS: [&str; 2] = ["RTP/AVP", "RTP/AVPF"];
+
+/// One alternative of a descriptor: one audio stream over RTP.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(super) struct Offer {
+    pub(super) connection: Connection,
+    pub(super) port: Choice<u16>,
+    pub(super) protocol: &'static str,
+    /// Empty if the choice is ours.
+    pub(super) formats: Vec<RtpFormat>,
+    pub(super) ptime: Option<u32>,
+    pub(super) maxptime: Option<u32>,
+    pub(super) bandwidths: Vec<Field>,
+    /// From `a=rtcp` (RFC 3605).
+    rtcp: Option<(u16, Option<IpAddr>)>,
+    /// From `b=RS:0` and `b=RR:0` (RFC 3556).
+    pub(super) without_rtcp: bool,
+}
+
+impl Default for Offer {
+    /// Leaves everything to us.
+    fn default() -> Self {
+        Self {
+            connection: Connection::Open(None),
+            port: Choice::Open,
+            protocol: PROTOCOLS[0],
+            formats: Vec::new(),
+            ptime: None,
+            maxptime: None,
+            bandwidths: Vec::new(),
+            rtcp: None,
+            without_rtcp: false,
+        }
+    }
+}
+
+impl Offer {
+    pub(super) fn on(ip: IpAddr) -> Self {
+        Self { connection: Connection::Address(ip), ..Self::default() }
+    }
+
+    /// The alternatives that are audio over plain RTP. If there are only others, that is an error.
+    pub(super) fn read_all(text: &SessionText) -> Outcome<Vec<Self>> {
+        let sessions = Session::alternatives(text.as_str()).map_err(syntax)?;
+        let (mut offers, mut other) = (Vec::new(), None);
+        for session in &sessions {
+            match &session.media[..] {
+                [] => offers.push(Self {
+                    connection: session.connection.unwrap_or(Connection::Open(None)),
+                    ..Self::default()
+                }),
+                [media] => match Self::read(session, media)? {
+                    Some(offer) => offers.push(offer),
+                    None => other = other.or(Some(media)),
+                },
+                _ => {
+                    return Err(syntax(
+                        "a description has one m= line; each medium needs a Stream of its own",
+                    ));
+                }
+            }
+        }
+        match other.filter(|_| offers.is_empty()) {
+            Some(Media { kind, protocol, .. }) => {
+                Err(ErrorCode::UNSUPPORTED_MEDIA.because(format!("{kind} over {protocol} is not supported")))
+            }
+            None => Ok(offers),
+        }
+    }
+
+    fn read(session: &Session, media: &Media) -> Outcome<Option<Self>> {
+        let is = |given: &str, known: &str| given == "$" || given.eq_ignore_ascii_case(known);
+        let protocol = PROTOCOLS.into_iter().find(|known| is(&media.protocol, known));
+        let Some(protocol) = protocol.filter(|_| is(&media.kind, "audio")) else { return Ok(None) };
+        let milliseconds = |name| match session.attribute_of(media, name) {
+            None | Some("$") => Ok(None),
+            Some(text) => match text.parse::<f64>() {
+                Ok(ms) if ms >= 1.0 => Ok(Some(ms as u32)),
+                _ => Err(syntax(format_args!("a={name} is a number of milliseconds, at least 1"))),
+            },
+        };
+        let rtcp = session.attribute_of(media, "rtcp").and_then(|text| {
+            let mut words = text.split_ascii_whitespace();
+            Some((words.next()?.parse().ok()?, words.nth(2).and_then(|address| address.parse().ok())))
+        });
+        let bandwidths = session.bandwidths.iter().chain(&media.bandwidths);
+        Ok(Some(Self {
+            connection: session.connection_of(media).unwrap_or(Connection::Open(None)),
+            port: media.port,
+            protocol,
+            formats: media.rtp_formats().map_err(syntax)?,
+            ptime: milliseconds("ptime")?,
+            maxptime: milliseconds("maxptime")?,
+            bandwidths: bandwidths.filter(|field| field.value.parse::<u32>().is_ok()).cloned().collect(),
+            rtcp,
+            without_rtcp: ["RS", "RR"].iter().all(|name| session.bandwidth_of(media, name) == Some(0)),
+        }))
+    }
+
+    /// The address, unless it is open or is the all-zero one that means hold.
+    pub(super) fn ip(&self) -> Option<IpAddr> {
+        match self.connection {
+            Connection::Address(ip) if !ip.is_unspecified() => Some(ip.to_canonical()),
+            _ => None,
+        }
+    }
+
+    pub(super) fn family(&self) -> Option<Family> {
+        match self.connection {
+            Connection::Address(_) => self.ip().map(Family::of),
+            Connection::Open(family) => family,
+        }
+    }
+
+    /// `None` while the far end is on hold, or not known yet.
+    pub(super) fn address(&self) -> Option<SocketAddr> {
+        match self.port {
+            Choice::Given(port @ 1..) => Some((self.ip()?, port).into()),
+            _ => None,
+        }
+    }
+
+    pub(super) fn rtcp_address(&self) -> Option<SocketAddr> {
+        let rtp = self.address()?;
+        let (port, ip) = self.rtcp.or_else(|| Some((rtp.port().checked_add(1)?, None)))?;
+        Some((ip.unwrap_or(rtp.ip()), port).into())
+    }
+
+    /// This offer as a whole description, with other formats.
+    pub(super) fn describe(&self, formats: &[RtpFormat], origin: String) -> Session {
+        let mut media = Media::new("audio", self.port, self.protocol);
+        formats.iter().for_each(|format| media.push_rtp_format(format));
+        media.bandwidths.clone_from(&self.bandwidths);
+        let times = [("ptime", self.ptime), ("maxptime", self.maxptime)];
+        media.attributes.extend(times.into_iter().filter_map(|(name, ms)| Some(Field::new(name, ms?))));
+        media.attributes.extend(self.rtcp.map(|(port, ip)| match ip {
+            Some(ip) => Field::new("rtcp", format_args!("{port} {}", Connection::Address(ip))),
+            None => Field::new("rtcp", port),
+        }));
+        let mut session = Session::default();
+        (session.origin, session.connection, session.media) =
+            (Some(origin.into()), Some(self.connection), vec![media]);
+        session
+    }
+
+    /// This offer with its open values filled in.
+    pub(super) fn bound_to(&self, address: SocketAddr) -> Self {
+        let limit = |ms: u32| ms.min(mrfp_codecs::MAX_PACKET_MS);
+        Self {
+            connection: Connection::Address(address.ip()),
+            port: Choice::Given(address.port()),
+            ptime: self.ptime.map(limit),
+            maxptime: self.maxptime.map(limit),
+            rtcp: self.rtcp.map(|_| (address.port() + 1, None)),
+            formats: Vec::new(),
+            bandwidths: self.bandwidths.clone(),
+            ..*self
+        }
+    }
+}
+
+fn syntax(cause: impl std::fmt::Display) -> mrfp_h248::ErrorDescriptor {
+    ErrorCode::SDP_SYNTAX.because(cause.to_string())
+}

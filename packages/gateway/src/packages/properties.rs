@@ -1,0 +1,91 @@
+//! Package properties. All that are supported are numbers.
+
+use std::ops::RangeInclusive;
+
+use mrfp_h248::registry::Kind;
+use mrfp_h248::{ErrorCode, Parameter, ParameterValue, Value};
+
+use super::{Item, Scope};
+use crate::Outcome;
+
+/// The rules of one property.
+#[derive(Debug, Clone)]
+pub(crate) struct Property {
+    /// With the package that defines it.
+    pub(crate) name: &'static str,
+    pub(crate) scope: Scope,
+    /// `None` if the controller may only read it.
+    pub(crate) settable: Option<RangeInclusive<u32>>,
+}
+
+impl Property {
+    pub(crate) fn write(&self, number: u32) -> Value {
+        Value::word(number)
+    }
+
+    fn read(&self, value: &ParameterValue) -> Outcome<u32> {
+        let name = self.name;
+        let range = self
+            .settable
+            .as_ref()
+            .ok_or_else(|| ErrorCode::READ_ONLY_PROPERTY.because(format!("{name} is read-only")))?;
+        let number = if let ParameterValue::Is(value) = value { value.integer() } else { None };
+        number
+            .and_then(|number| u32::try_from(number).ok())
+            .filter(|number| range.contains(number))
+            .ok_or_else(|| {
+                let [lowest, highest] = [range.start(), range.end()].map(|&number| self.write(number));
+                ErrorCode::UNSUPPORTED_VALUE
+                    .because(format!("{name} takes one value from {lowest} to {highest}"))
+            })
+    }
+}
+
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Properties(Vec<(Property, u32)>);
+
+impl Properties {
+    /// These properties, with some set by the controller.
+    pub(crate) fn with(mut self, parameters: &[Parameter], scope: Scope) -> Outcome<Self> {
+        let mut named = Vec::new();
+        for Parameter { name, value } in parameters {
+            let item = Item::find(name, Kind::Property)?;
+            let property = item.handler.property(item.name);
+            let property = property
+                .ok_or_else(|| ErrorCode::UNSUPPORTED_PROPERTY.because(format!("{name} is not supported")))?;
+            if property.scope != scope {
+                let place = if property.scope == Scope::Stream {
+                    "LocalControl"
+                } else {
+                    "the TerminationState of ROOT"
+                };
+                return Err(ErrorCode::MISPLACED_PROPERTY.because(format!("{name} belongs in {place}")));
+            }
+            if named.contains(&property.name) {
+                return Err(ErrorCode::REPEATED_PROPERTY.because(format!("{name} is given twice")));
+            }
+            named.push(property.name);
+            let number = property.read(value)?;
+            self.set(property, number);
+        }
+        Ok(self)
+    }
+
+    pub(crate) fn set(&mut self, property: Property, number: u32) {
+        match self.0.iter_mut().find(|(each, _)| each.name == property.name) {
+            Some((_, value)) => *value = number,
+            None => self.0.push((property, number)),
+        }
+    }
+
+    pub(crate) fn get(&self, property: &Property) -> Option<u32> {
+        self.0.iter().find(|(each, _)| each.name == property.name).map(|(_, number)| *number)
+    }
+
+    pub(crate) fn describe(&self) -> Vec<Parameter> {
+        self.0
+            .iter()
+            .map(|(property, number)| Parameter::new(property.name, property.write(*number)))
+            .collect()
+    }
+}

@@ -1,0 +1,81 @@
+//! How a requested event comes to be recognised.
+
+use std::time::{Duration, Instant};
+
+use dyn_clone::DynClone;
+use mrfp_codecs::dtmf::{Key, Keys};
+use mrfp_h248::{Completion, Name, Parameter};
+
+/// Something that happens to a termination.
+#[derive(Debug, Clone)]
+pub(crate) enum Occurrence {
+    KeyDown(Key),
+    KeyUp(Key, Duration),
+    SignalEnded {
+        name: Name,
+        how: Completion,
+        list: Option<u16>,
+    },
+    /// The controller has sent a command for the termination; for ROOT, any message.
+    Addressed,
+    /// A watch's deadline has come.
+    Time,
+    /// The context has met a fault of ours.
+    Fault,
+}
+
+pub(crate) enum Reaction {
+    Ignore,
+    /// The event has its effects on signals, but there is nothing to report yet.
+    Absorb,
+    Report(Vec<Parameter>),
+    /// A report that makes an earlier one of the same event pointless, if that has not been sent yet.
+    Status(Vec<Parameter>),
+}
+
+/// Waits for one event. A copy is made, and started, each time its descriptor becomes active.
+pub(crate) trait Watch: DynClone + Send + Sync {
+    fn start(&mut self, _now: Instant) {}
+
+    fn observe(&mut self, occurrence: &Occurrence, now: Instant) -> Reaction;
+
+    /// A report that must be acted on before any watch sees this occurrence.
+    fn pre_empt(&mut self, _: &Occurrence) -> Option<Vec<Parameter>> {
+        None
+    }
+
+    /// What an audit shows of an event that is under way.
+    fn progress(&self) -> Option<Vec<Parameter>> {
+        None
+    }
+
+    fn deadline(&self) -> Option<Instant> {
+        None
+    }
+
+    /// The keys that this watch needs to hear of.
+    fn keys(&self) -> Keys {
+        Keys::default()
+    }
+
+    fn stops_signals(&self) -> bool {
+        true
+    }
+}
+
+dyn_clone::clone_trait_object!(Watch);
+
+/// The watch of an event with no state: a function from an occurrence to the parameters to report.
+#[derive(Clone)]
+pub(super) struct Passive(pub(super) fn(&Occurrence) -> Option<Vec<Parameter>>);
+
+impl Watch for Passive {
+    fn observe(&mut self, occurrence: &Occurrence, _: Instant) -> Reaction {
+        self.0(occurrence).map_or(Reaction::Ignore, Reaction::Report)
+    }
+
+    /// Else the end of one signal would cut short the rest of its list.
+    fn stops_signals(&self) -> bool {
+        false
+    }
+}

@@ -1,0 +1,140 @@
+//! The sockets, the clock and the file reading around the gateway's logic.
+
+use std::io;
+use std::net::{IpAddr, SocketAddr};
+use std::sync::Arc;
+use std::time::Instant;
+
+use mrfp_engine::Engine;
+use mrfp_library::{FolderError, Library};
+use tokio::net::UdpSocket;
+use tokio::sync::{Notify, mpsc};
+use tokio::task::JoinSet;
+
+use crate::control::Gateway;
+use crate::{Operation, Settings, Status};
+
+/// Room for a burst of some thousand commands, where the system allows it.
+const RECEIVE_BUFFER: usize = 4 << 20;
+
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum StartError {
+    #[error("cannot listen for H.248 on {0}: {1}")]
+    Listen(SocketAddr, io::Error),
+    #[error("cannot use the media address {0}: {1}")]
+    MediaAddress(IpAddr, io::Error),
+    #[error("the controller {0} cannot be reached from {1}")]
+    Unreachable(SocketAddr, SocketAddr),
+    #[error(transparent)]
+    Folder(#[from] FolderError),
+    #[error("cannot start the media threads: {0}")]
+    Threads(io::Error),
+}
+
+/// Gives orders to a running [`Server`].
+#[derive(Clone)]
+pub struct Operator(mpsc::UnboundedSender<Operation>);
+
+impl Operator {
+    /// An order to a server that has exited does nothing.
+    pub fn order(&self, operation: Operation) {
+        let _ = self.0.send(operation);
+    }
+}
+
+/// A gateway with its sockets open and its media threads started.
+pub struct Server {
+    gateway: Gateway,
+    socket: UdpSocket,
+    address: SocketAddr,
+    media_news: Arc<Notify>,
+    operator: Operator,
+    operations: mpsc::UnboundedReceiver<Operation>,
+}
+
+fn check_addresses(settings: &Settings) -> Result<(), StartError> {
+    for &ip in &settings.media_ips {
+        std::net::UdpSocket::bind((ip, 0)).map_err(|error| StartError::MediaAddress(ip, error))?;
+    }
+    let own = settings.listen.ip();
+    let is_reachable =
+        |other: IpAddr| own.is_ipv4() == other.is_ipv4() && (other.is_loopback() || !own.is_loopback());
+    match settings.controllers.iter().find(|controller| !is_reachable(controller.ip())) {
+        Some(&controller) => Err(StartError::Unreachable(controller, settings.listen)),
+        None => Ok(()),
+    }
+}
+
+impl Server {
+    pub async fn start(mut settings: Settings) -> Result<Self, StartError> {
+        check_addresses(&settings)?;
+        let library = Library::open(
+            [&settings.assets, &settings.recordings].into_iter().flatten().map(|path| path.as_path()),
+        )?;
+        let fail = |error| StartError::Listen(settings.listen, error);
+        let socket = UdpSocket::bind(settings.listen).await.map_err(fail)?;
+        socket2::SockRef::from(&socket).set_recv_buffer_size(RECEIVE_BUFFER).map_err(fail)?;
+        let address = socket.local_addr().map_err(fail)?;
+        settings.listen = address;
+
+        let open_files = mrfp_engine::raise_open_file_limit();
+        if open_files < settings.rtp_ports.len() as u64 {
+            tracing::warn!(open_files, "the limit on open files allows fewer calls than the RTP ports do");
+        }
+        let media_news = Arc::new(Notify::new());
+        let waker = Arc::clone(&media_news);
+        let engine =
+            Engine::start(settings.workers, move || waker.notify_one()).map_err(StartError::Threads)?;
+        tracing::info!(h248 = %address, workers = settings.workers, real_time = engine.is_real_time(), open_files, "started");
+        let gateway = Gateway::new(settings, library, engine, fastrand::u64(..), Instant::now());
+        let (operator, operations) = mpsc::unbounded_channel();
+        Ok(Self { gateway, socket, address, media_news, operator: Operator(operator), operations })
+    }
+
+    /// The address on which H.248 is received.
+    pub fn address(&self) -> SocketAddr {
+        self.address
+    }
+
+    pub fn status(&self) -> Arc<Status> {
+        Arc::clone(&self.gateway.status)
+    }
+
+    pub fn operator(&self) -> Operator {
+        self.operator.clone()
+    }
+
+    /// Serves until it has been stopped or drained.
+    pub async fn run(self) {
+        let Self { mut gateway, socket, media_news, mut operations, .. } = self;
+        let (mut buffer, mut loads) = (vec![0; 1 << 16], JoinSet::new());
+        loop {
+            gateway.poll(Instant::now());
+            while let Some(transmit) = gateway.next_transmit() {
+                tracing::trace!(to = %transmit.to, text = ?String::from_utf8_lossy(&transmit.message), "sending");
+                if let Err(error) = socket.send_to(&transmit.message, transmit.to).await {
+                    tracing::debug!(to = %transmit.to, %error, "cannot send");
+                }
+            }
+            while let Some(reference) = gateway.next_load() {
+                let library = Arc::clone(&gateway.library);
+                loads.spawn_blocking(move || (library.load(&reference, Instant::now()), reference));
+            }
+            if gateway.has_finished(Instant::now()) {
+                return;
+            }
+            tokio::select! {
+                received = socket.recv_from(&mut buffer) => {
+                    if let Ok((length, from)) = received {
+                        gateway.receive(from, &buffer[..length], Instant::now());
+                    }
+                }
+                Some(Ok((result, reference))) = loads.join_next() => gateway.loaded(&reference, &result),
+                Some(operation) = operations.recv() => gateway.operate(operation, Instant::now()),
+                () = media_news.notified() => {}
+                () = tokio::time::sleep_until(gateway.deadline().into()) => {}
+            }
+        }
+    }
+}

@@ -1,0 +1,109 @@
+//! What an operator decides.
+
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+use std::ops::RangeInclusive;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use mrfp_h248::text::{self, Style};
+use mrfp_h248::{Message, Mid, Profile};
+use mrfp_library::TonePlan;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Encoding {
+    /// Text with long tokens.
+    Text,
+    /// Text with short tokens.
+    Compact,
+}
+
+impl Encoding {
+    /// The port that is registered for the encoding.
+    pub fn usual_port(self) -> u16 {
+        2944
+    }
+
+    pub fn encode(self, message: &Message) -> Vec<u8> {
+        text::encode(message, if self == Self::Text { Style::Pretty } else { Style::Compact }).into_bytes()
+    }
+}
+
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct Settings {
+    pub listen: SocketAddr,
+    pub encoding: Encoding,
+    /// Our name in messages. By default it is the address listened on.
+    pub mid: Option<Mid>,
+    /// The primary controller, then its standbys. With none, any loopback sender may command.
+    pub controllers: Vec<SocketAddr>,
+    /// How long a controller may leave a request unanswered before it counts as failed.
+    pub controller_timeout: Duration,
+    pub profile: Profile,
+    /// The name of a new termination; `$` stands for its number.
+    pub termination_id: String,
+    /// At most one address of each family is chosen from; the others can be asked for by name.
+    pub media_ips: Vec<IpAddr>,
+    pub rtp_ports: RangeInclusive<u16>,
+    pub workers: usize,
+    /// By default there may be as many as there are pairs of ports.
+    pub max_contexts: Option<u32>,
+    pub assets: Option<PathBuf>,
+    pub recordings: Option<PathBuf>,
+    pub tone_plan: Arc<TonePlan>,
+    /// The unit of a signal's Duration.
+    pub duration_unit: Duration,
+    /// Whether AMR that we encode from another party's speech leaves out silence.
+    pub dtx: bool,
+    /// How long calls may go on after the order to drain.
+    pub drain_timeout: Duration,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            listen: (Ipv4Addr::LOCALHOST, 2944).into(),
+            encoding: Encoding::Text,
+            mid: None,
+            controllers: Vec::new(),
+            controller_timeout: Duration::from_secs(20),
+            profile: Profile { name: "MRF".into(), version: 1 },
+            termination_id: "rtp/$".into(),
+            media_ips: vec![Ipv4Addr::LOCALHOST.into()],
+            // Below the range from which Linux picks ports for other programs.
+            rtp_ports: 16_384..=32_767,
+            workers: 1,
+            max_contexts: None,
+            assets: None,
+            recordings: None,
+            tone_plan: Arc::default(),
+            duration_unit: Duration::from_millis(10),
+            dtx: true,
+            drain_timeout: Duration::from_secs(300),
+        }
+    }
+}
+
+impl Settings {
+    /// Whether a host may control this gateway.
+    pub(crate) fn trusts(&self, host: IpAddr) -> bool {
+        let host = host.to_canonical();
+        match &self.controllers[..] {
+            [] => host.is_loopback(),
+            listed => listed.iter().any(|controller| controller.ip().to_canonical() == host),
+        }
+    }
+
+    /// The address of a controller that another has named. Its host must be one that may control this gateway.
+    pub(crate) fn controller_at(&self, mid: &Mid) -> Result<SocketAddr, String> {
+        match *mid {
+            Mid::Ip(host, port) if self.trusts(host) => {
+                Ok((host, port.unwrap_or(self.encoding.usual_port())).into())
+            }
+            Mid::Ip(..) => Err(format!("{mid} is not on the host of a configured controller")),
+            _ => Err(format!("{mid} is not an IP address")),
+        }
+    }
+}

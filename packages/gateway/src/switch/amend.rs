@@ -1,0 +1,240 @@
+//! The descriptors of Add, Modify and Move. All are checked, and their resources taken, before any is applied.
+
+use std::mem::discriminant;
+use std::net::IpAddr;
+use std::sync::Arc;
+use std::time::Instant;
+
+use mrfp_engine::{CallId, Engine, Order, PortError, PortPair, Ports};
+use mrfp_h248::registry::Kind;
+use mrfp_h248::{AuditItem, Buffering, Descriptor, DigitMap, ErrorCode, Media, Name, ServiceState};
+
+use super::Switch;
+use super::actions::Run;
+use super::audit::check_audit;
+use crate::digit_map::DialPlan;
+use crate::media::{Bind, Revision, Stream};
+use crate::packages::{Item, Properties, Scope, Sounds};
+use crate::termination::{
+    BufferedEvents, EventSet, PlannedSignal, Resources, Serial, Termination, plan_signals,
+};
+use crate::{Outcome, Settings};
+
+const MAX_STREAMS: usize = 8;
+const MAX_DIGIT_MAPS: usize = 32;
+
+/// Dropping one returns the ports that it holds.
+#[derive(Default)]
+pub(super) struct Amendment {
+    service_state: Option<ServiceState>,
+    buffering: Option<Buffering>,
+    properties: Option<Properties>,
+    streams: Vec<Revision>,
+    digit_maps: Option<Vec<DigitMap>>,
+    events: Option<EventSet>,
+    buffered_events: Option<BufferedEvents>,
+    signals: Option<Vec<PlannedSignal>>,
+    statistics: Option<Vec<Name>>,
+    audit: Vec<AuditItem>,
+}
+
+fn bind(ports: &Ports, engine: &mut Engine, ip: IpAddr, port: Option<u16>) -> Outcome<PortPair> {
+    let attempt = || port.map_or_else(|| ports.bind_any(ip), |port| ports.bind((ip, port).into()));
+    let bound = attempt().or_else(|_| {
+        // Ports that were released a moment ago may not be closed yet.
+        engine.settle();
+        attempt()
+    });
+    bound.map_err(|error: PortError| ErrorCode::INSUFFICIENT_RESOURCES.because(error.to_string()))
+}
+
+impl Amendment {
+    fn plan_media(
+        &mut self,
+        termination: &Termination,
+        media: &Media,
+        settings: &Settings,
+        bind: &mut Bind<'_>,
+    ) -> Outcome<()> {
+        if let Some(state) = &media.state {
+            if termination.is_root() && state.service_state.is_some() {
+                return Err(ErrorCode::READ_ONLY_PROPERTY
+                    .because("the service state of ROOT changes by ServiceChange"));
+            }
+            let scope = if termination.is_root() { Scope::Root } else { Scope::Termination };
+            self.properties = Some(termination.properties.clone().with(&state.properties, scope)?);
+            (self.service_state, self.buffering) = (state.service_state, state.buffering);
+        }
+        for asked in &media.streams {
+            let id = asked.id.unwrap_or(1);
+            if termination.is_root() {
+                return Err(ErrorCode::MISPLACED_DESCRIPTOR.because("ROOT has no streams"));
+            }
+            if self.streams.iter().any(|planned| planned.stream.id == id) {
+                return Err(ErrorCode::REPEATED_DESCRIPTOR.because(format!("stream {id} is described twice")));
+            }
+            let revision = match termination.stream(id) {
+                Some(stream) => stream.revise(asked, settings, bind),
+                None if self.stream_ids(termination).len() < MAX_STREAMS => {
+                    Stream::new(id, termination.serial.leg(id)).revise(asked, settings, bind)
+                }
+                None => Err(ErrorCode::INSUFFICIENT_RESOURCES.because("a termination has at most 8 streams")),
+            };
+            self.streams.push(revision?);
+        }
+        Ok(())
+    }
+
+    fn stream_ids(&self, termination: &Termination) -> Vec<u16> {
+        let new = self
+            .streams
+            .iter()
+            .map(|planned| &planned.stream)
+            .filter(|stream| termination.stream(stream.id).is_none());
+        termination.streams.iter().chain(new).map(|stream| stream.id).collect()
+    }
+
+    fn plan_digit_map(&mut self, termination: &Termination, map: &DigitMap) -> Outcome<()> {
+        let name = map
+            .name
+            .as_ref()
+            .ok_or_else(|| ErrorCode::MISSING_INFORMATION.because("a DigitMap descriptor needs a name"))?;
+        let maps = self.digit_maps.get_or_insert_with(|| termination.digit_maps.clone());
+        let was_defined = maps.extract_if(.., |each| each.name == map.name).count() > 0;
+        match &map.value {
+            None if !was_defined => {
+                Err(ErrorCode::UNDEFINED_DIGIT_MAP.because(format!("there is no digit map {name} to delete")))
+            }
+            None => Ok(()),
+            Some(_) if maps.len() >= MAX_DIGIT_MAPS => {
+                Err(ErrorCode::NO_ROOM_FOR_DIGIT_MAP.because("a termination has at most 32 digit maps"))
+            }
+            Some(value) => DialPlan::read(value).map(|_| maps.push(map.clone())),
+        }
+    }
+}
+
+impl Switch {
+    /// `new` is the termination, if it is not in the switch yet.
+    pub(super) fn plan(
+        &mut self,
+        new: Option<&Termination>,
+        serial: Serial,
+        descriptors: &[Descriptor],
+        run: &Run<'_>,
+    ) -> Outcome<Amendment> {
+        let termination = new.unwrap_or_else(|| &self.terminations[&serial]);
+        let (mut amendment, mut seen) = (Amendment::default(), Vec::new());
+        // Events and signals may refer to these, wherever in the command they stand.
+        for descriptor in descriptors {
+            if seen.contains(&discriminant(descriptor)) && !matches!(descriptor, Descriptor::DigitMap(_)) {
+                return Err(
+                    ErrorCode::REPEATED_DESCRIPTOR.because(format!("{} is given twice", descriptor.name()))
+                );
+            }
+            seen.push(discriminant(descriptor));
+            match descriptor {
+                Descriptor::Media(media) => {
+                    let mut bind = |ip, port| bind(&self.ports, &mut self.engine, ip, port);
+                    amendment.plan_media(termination, media, &self.settings, &mut bind)?;
+                }
+                Descriptor::DigitMap(map) => amendment.plan_digit_map(termination, map)?,
+                _ => {}
+            }
+        }
+        if !termination.is_root()
+            && amendment.stream_ids(termination).is_empty()
+            && descriptors.iter().any(may_play)
+        {
+            // A termination with no media of its own can still play into its context.
+            amendment.streams.push(Revision {
+                stream: Stream::new(1, serial.leg(1)),
+                ports: None,
+                reply: None,
+            });
+        }
+        let (streams, digit_maps) = (amendment.stream_ids(termination), amendment.digit_maps.take());
+        let global =
+            if termination.is_root() { &[][..] } else { &self.terminations[&Serial::ROOT].digit_maps };
+        let resources = Resources {
+            sounds: Sounds { settings: &self.settings, clips: run.clips },
+            is_root: termination.is_root(),
+            streams: &streams,
+            digit_maps: [digit_maps.as_ref().unwrap_or(&termination.digit_maps), global],
+        };
+        for descriptor in descriptors {
+            match descriptor {
+                Descriptor::Media(_) | Descriptor::DigitMap(_) => {}
+                Descriptor::Events(events) => amendment.events = Some(EventSet::plan(events, &resources)?),
+                Descriptor::EventBuffer(specs) => {
+                    amendment.buffered_events = Some(BufferedEvents::plan(specs, &resources)?)
+                }
+                Descriptor::Signals(entries) => amendment.signals = Some(plan_signals(entries, &resources)?),
+                Descriptor::Audit(items) => amendment.audit = check_audit(items).map(|()| items.clone())?,
+                Descriptor::Statistics(chosen) => {
+                    let check = |name: &Name| match name.item() {
+                        "*" if name.package() == "*" => Ok(name.clone()),
+                        "*" => crate::packages::find(name.package()).map(|_| name.clone()),
+                        _ => Item::find(name, Kind::Statistic).map(Item::full_name),
+                    };
+                    amendment.statistics =
+                        Some(chosen.iter().map(|each| check(&each.name)).collect::<Outcome<_>>()?);
+                }
+                other => {
+                    return Err(ErrorCode::UNSUPPORTED_DESCRIPTOR
+                        .because(format!("{} is not supported", other.name())));
+                }
+            }
+        }
+        Ok(Amendment { digit_maps, ..amendment })
+    }
+
+    /// Returns the descriptors of the reply.
+    pub(super) fn commit(&mut self, serial: Serial, amendment: Amendment, now: Instant) -> Vec<Descriptor> {
+        let Some(termination) = self.terminations.get_mut(&serial) else { return Vec::new() };
+        let (call, mut answers) = (CallId(termination.context.0), Vec::new());
+        for Revision { stream, ports, reply } in amendment.streams {
+            let leg = stream.leg;
+            match termination.streams.iter_mut().find(|each| each.id == stream.id) {
+                Some(present) => *present = stream,
+                None => {
+                    self.engine.order(call, leg, Order::Open(Arc::clone(&stream.statistics)));
+                    termination.streams.push(stream);
+                }
+            }
+            ports.into_iter().for_each(|ports| self.engine.attach(call, leg, ports));
+            answers.extend(reply);
+        }
+        self.changed.push(termination.context);
+        self.with_termination(serial, |termination, effects| {
+            termination.service_state = amendment.service_state.unwrap_or(termination.service_state);
+            amendment.properties.into_iter().for_each(|properties| termination.properties = properties);
+            amendment.digit_maps.into_iter().for_each(|maps| termination.digit_maps = maps);
+            termination.statistics = amendment.statistics.or(termination.statistics.take());
+            let detection = &mut termination.detection;
+            amendment
+                .buffering
+                .into_iter()
+                .for_each(|buffering| detection.set_lock_step(buffering == Buffering::LockStep));
+            amendment.buffered_events.into_iter().for_each(|events| detection.set_buffered_events(events));
+            amendment.events.into_iter().for_each(|events| detection.set_events(events, now));
+            termination.resume(amendment.signals, now, effects);
+        });
+        let mut reply = self.audit(&self.terminations[&serial], &amendment.audit, now);
+        // An audit of the whole Media descriptor holds the answers too.
+        if !answers.is_empty()
+            && !amendment.audit.contains(&AuditItem::Whole(mrfp_h248::DescriptorKind::Media))
+        {
+            reply.insert(0, Descriptor::Media(Media { state: None, streams: answers }));
+        }
+        reply
+    }
+}
+
+fn may_play(descriptor: &Descriptor) -> bool {
+    match descriptor {
+        Descriptor::Signals(entries) => !entries.is_empty(),
+        Descriptor::Events(events) => events.events.iter().any(|event| event.embedded.is_some()),
+        _ => false,
+    }
+}

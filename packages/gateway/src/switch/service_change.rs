@@ -1,0 +1,79 @@
+//! ServiceChange from the controller (H.248.1 7.2.8; TS 23.333 6.1.5, 6.1.7, 6.1.10).
+
+use std::net::SocketAddr;
+
+use mrfp_h248::{Command, Descriptor, ErrorCode, Method, ServiceState, Services, TerminationId, Value, Verb};
+
+use super::Switch;
+use crate::Outcome;
+use crate::termination::Serial;
+
+const COLD_BOOT: u16 = 901;
+
+/// What the controller has said about itself.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum ControllerChange {
+    Restarted,
+    /// Register again: with this controller, or else with the sender.
+    HandOff(Option<SocketAddr>),
+    /// It goes out of service when its calls have ended.
+    Leaving,
+}
+
+/// A ServiceChange of ours.
+pub(crate) fn service_change(id: TerminationId, method: Method, reason: &str) -> Command {
+    let services =
+        Services { method: Some(method), reason: Some(Value::string(reason)), ..Services::default() };
+    Command::new(Verb::ServiceChange, id, vec![Descriptor::Services(Box::new(services))])
+}
+
+impl Switch {
+    pub(super) fn service_changed(
+        &mut self,
+        serial: Serial,
+        descriptors: &[Descriptor],
+    ) -> Outcome<Vec<Descriptor>> {
+        let Some(Descriptor::Services(services)) = descriptors.first() else {
+            return Err(ErrorCode::MISSING_INFORMATION.because("a ServiceChange needs Services"));
+        };
+        let unsupported =
+            || ErrorCode::UNSUPPORTED_VALUE.because("a controller does not use this method here");
+        if serial != Serial::ROOT {
+            let state = match services.method {
+                Some(Method::Forced) => ServiceState::OutOfService,
+                Some(Method::Restart) => ServiceState::InService,
+                // It takes effect when the termination leaves its context, which is the end of it anyway.
+                Some(Method::Graceful) => return Ok(Vec::new()),
+                _ => return Err(unsupported()),
+            };
+            self.changed.push(self.terminations[&serial].context);
+            self.with_termination(serial, |termination, _| termination.service_state = state);
+            return Ok(Vec::new());
+        }
+        let (change, ends_calls) = match services.method {
+            // After a cold boot the controller knows of no call, and would never release one.
+            Some(Method::Restart) => (ControllerChange::Restarted, services.reason_code() == Some(COLD_BOOT)),
+            Some(Method::Graceful) => (ControllerChange::Leaving, false),
+            Some(Method::Forced) => (ControllerChange::Leaving, true),
+            Some(Method::HandOff) => {
+                let successor = services
+                    .controller_to_try
+                    .as_ref()
+                    .map(|mid| self.settings.controller_at(mid))
+                    .transpose();
+                (
+                    ControllerChange::HandOff(
+                        successor.map_err(|cause| ErrorCode::UNSUPPORTED_VALUE.because(cause))?,
+                    ),
+                    false,
+                )
+            }
+            _ => return Err(unsupported()),
+        };
+        if ends_calls {
+            self.release_all();
+        }
+        self.controller_changes.push(change);
+        Ok(Vec::new())
+    }
+}

@@ -1,0 +1,237 @@
+use std::net::{IpAddr, SocketAddr};
+use std::sync::atomic::{AtomicU8, Ordering};
+use std::time::{Duration, Instant};
+
+use mrfp_codecs::dtmf::Key;
+use mrfp_engine::{CallId, Engine, Event};
+use mrfp_h248::text::{self, Style};
+use mrfp_h248::{ActionReply, CommandReply, Descriptor, Message, Mid, Reply, Request, Transaction};
+use mrfp_library::Library;
+
+use crate::Settings;
+use crate::control::Gateway;
+use crate::termination::Serial;
+
+pub(super) const MRFC: SocketAddr = SocketAddr::new(IpAddr::V4(std::net::Ipv4Addr::LOCALHOST), 3000);
+pub(super) const LOCAL: &str = "L{c=IN IP4 $\nm=audio $ RTP/AVP 8\n}";
+pub(super) const ALL_ENDS: &str = "NC={TO,IBE,IBS,OR}";
+
+pub(super) struct Rig {
+    pub(super) gateway: Gateway,
+    pub(super) now: Instant,
+    /// A loopback address that no other test has, so that every port on it is free.
+    pub(super) ip: IpAddr,
+    pub(super) version: u8,
+    /// All that the gateway has sent and the test has not yet taken.
+    pub(super) sent: Vec<(SocketAddr, Message)>,
+    last_id: u32,
+}
+
+/// A transaction in compact text, with `|` for the line ends of SDP and with no time stamps.
+pub(super) fn brief(transaction: &Transaction) -> String {
+    let mut transaction = transaction.clone();
+    if let Transaction::Request(request) = &mut transaction {
+        for descriptor in request
+            .actions
+            .iter_mut()
+            .flat_map(|each| &mut each.commands)
+            .flat_map(|each| &mut each.descriptors)
+        {
+            match descriptor {
+                Descriptor::ObservedEvents(observed) => {
+                    observed.events.iter_mut().for_each(|event| event.time = None)
+                }
+                Descriptor::Services(services) => services.time = None,
+                _ => {}
+            }
+        }
+    }
+    let text = text::encode(&Message::new(3, Mid::Device("x".into()), vec![transaction]), Style::Compact);
+    text[text.find('{').unwrap() + 1..text.len() - 1].replace("\r\n", "|").replace('\n', "")
+}
+
+impl Rig {
+    pub(super) fn new() -> Self {
+        Self::with(|_| ())
+    }
+
+    pub(super) fn with(change: impl FnOnce(&mut Settings)) -> Self {
+        static RIGS: AtomicU8 = AtomicU8::new(1);
+        let [.., high, low] = std::process::id().to_be_bytes();
+        let ip = IpAddr::from([127, high | 1, low, RIGS.fetch_add(1, Ordering::Relaxed)]);
+        let mut settings =
+            Settings { media_ips: vec![ip], rtp_ports: 10_000..=10_999, ..Settings::default() };
+        change(&mut settings);
+        let (library, now) = (Library::open(settings.assets.as_deref()).unwrap(), Instant::now());
+        let engine = Engine::start(settings.workers, || ()).unwrap();
+        let mut rig = Self {
+            gateway: Gateway::new(settings, library, engine, 1, now),
+            now,
+            ip,
+            version: 3,
+            sent: Vec::new(),
+            last_id: 0,
+        };
+        rig.poll();
+        rig
+    }
+
+    pub(super) fn poll(&mut self) {
+        self.gateway.poll(self.now);
+        while let Some(transmit) = self.gateway.next_transmit() {
+            self.sent.push((transmit.to, text::decode(&transmit.message).unwrap()));
+        }
+    }
+
+    /// Lets virtual time pass.
+    pub(super) fn wait(&mut self, ms: u64) {
+        let end = self.now + Duration::from_millis(ms);
+        while self.now < end {
+            self.now = self.gateway.deadline().max(self.now + Duration::from_millis(1)).min(end);
+            self.poll();
+        }
+    }
+
+    pub(super) fn load_files(&mut self) {
+        while let Some(reference) = self.gateway.next_load() {
+            self.gateway.loaded(&reference, &self.gateway.library.load(&reference, self.now));
+        }
+        self.poll();
+    }
+
+    pub(super) fn send_from(&mut self, from: SocketAddr, transactions: &str) {
+        let message =
+            format!("!/{} <mrfc> {transactions}", self.version).replace("@IP", &self.ip.to_string());
+        self.gateway.receive(from, message.as_bytes(), self.now);
+        self.poll();
+    }
+
+    pub(super) fn send(&mut self, transactions: &str) {
+        self.send_from(MRFC, transactions);
+    }
+
+    pub(super) fn take(&mut self) -> Vec<Transaction> {
+        self.sent.drain(..).flat_map(|(_, message)| message.transactions().to_vec()).collect()
+    }
+
+    pub(super) fn reply(&mut self, actions: &str) -> Reply {
+        self.last_id += 1;
+        self.send(&format!("T={}{{{actions}}}", self.last_id));
+        self.load_files();
+        let place = self
+            .sent
+            .iter()
+            .position(|(_, message)| matches!(message.transactions(), [Transaction::Reply(_)]));
+        let Transaction::Reply(reply) = self.sent.remove(place.expect("a reply")).1.transactions()[0].clone()
+        else {
+            unreachable!()
+        };
+        reply
+    }
+
+    /// The reply, with `@IP` for our media address.
+    pub(super) fn ask(&mut self, actions: &str) -> String {
+        brief(&Transaction::Reply(self.reply(actions))).replace(&self.ip.to_string(), "@IP")
+    }
+
+    /// The reply, which must hold no error.
+    pub(super) fn ok(&mut self, actions: &str) -> String {
+        let reply = self.ask(actions);
+        assert!(!reply.contains("ER="), "{actions}: {reply}");
+        reply
+    }
+
+    /// The reply's error code, or 0.
+    pub(super) fn code(&mut self, actions: &str) -> u16 {
+        self.reply(actions).error().map_or(0, |error| error.code.0)
+    }
+
+    /// Makes context 1 with rtp/1, if it is the first call.
+    pub(super) fn call(&mut self) {
+        self.ok(&format!("C=${{A=${{M{{{LOCAL}}}}}}}"));
+    }
+
+    pub(super) fn modify(&mut self, descriptors: &str) -> String {
+        self.ok(&format!("C=1{{MF=rtp/1{{{descriptors}}}}}"))
+    }
+
+    pub(super) fn refusal(&mut self, descriptors: &str) -> u16 {
+        self.code(&format!("C=1{{MF=rtp/1{{{descriptors}}}}}"))
+    }
+
+    /// The descriptors that an audit of rtp/1 gives.
+    pub(super) fn audit(&mut self, items: &str) -> String {
+        let reply = self.ok(&format!("C=1{{AV=rtp/1{{AT{{{items}}}}}}}"));
+        reply["C=1{AV=rtp/1{".len()..reply.len() - 2].to_owned()
+    }
+
+    /// Presses keys on rtp/1, for 100 ms each.
+    pub(super) fn press(&mut self, keys: &str) {
+        keys.chars().for_each(|symbol| self.hold(symbol, 100));
+    }
+
+    pub(super) fn hold(&mut self, symbol: char, ms: u64) {
+        let (leg, key) = (Serial(1).leg(1), Key::from_symbol(symbol).unwrap());
+        self.gateway.switch.media_event(CallId(1), Event::KeyDown(leg, key), self.now);
+        self.now += Duration::from_millis(ms);
+        self.gateway.switch.media_event(
+            CallId(1),
+            Event::KeyUp(leg, key, Duration::from_millis(ms)),
+            self.now,
+        );
+        self.poll();
+    }
+
+    pub(super) fn next_request(&mut self) -> Option<(SocketAddr, Request)> {
+        let place = self
+            .sent
+            .iter()
+            .position(|(_, message)| matches!(message.transactions(), [Transaction::Request(_)]))?;
+        let (to, message) = self.sent.remove(place);
+        let Transaction::Request(request) = message.transactions()[0].clone() else { unreachable!() };
+        // Its repeats would only be answered alike.
+        self.sent.retain(|(_, other)| *other != message);
+        Some((to, request))
+    }
+
+    /// Accepts all the gateway's requests, and returns them.
+    pub(super) fn requests(&mut self) -> Vec<String> {
+        let mut taken = Vec::new();
+        while let Some((to, request)) = self.next_request() {
+            let (action, command) = (&request.actions[0], &request.actions[0].commands[0]);
+            let answer = CommandReply::new(command.verb, command.terminations[0].clone(), Vec::new());
+            let reply = Transaction::Reply(Reply::new(
+                request.id,
+                Ok(vec![ActionReply::new(action.context, vec![answer])]),
+            ));
+            self.send_from(to, &format!("P={}{{{}}}", request.id, brief(&reply)));
+            taken.push(brief(&Transaction::Request(request)));
+        }
+        taken
+    }
+
+    /// The events of each Notify so far.
+    pub(super) fn events(&mut self) -> Vec<String> {
+        let inner = |request: String| {
+            let events = request.split_once("OE=").unwrap().1.split_once('{').unwrap().1;
+            events[..events.len() - 3].to_owned()
+        };
+        self.requests().into_iter().map(inner).collect()
+    }
+
+    /// Waits in real time for the media threads to cause some events.
+    pub(super) fn await_events(&mut self, count: usize) -> Vec<String> {
+        let (mut events, start) = (Vec::new(), Instant::now());
+        while events.len() < count && start.elapsed() < Duration::from_secs(20) {
+            std::thread::sleep(Duration::from_millis(2));
+            self.poll();
+            events.extend(self.events());
+        }
+        events
+    }
+
+    pub(super) fn idle_ports(&mut self) -> usize {
+        self.gateway.switch.engine.settle();
+        self.gateway.switch.ports.idle()
+    }
+}
