@@ -1,0 +1,92 @@
+//! A small MRFC that prints all that it sends and receives.
+
+use std::net::{Ipv4Addr, SocketAddr, UdpSocket};
+use std::time::Duration;
+
+use anyhow::{Context, Result, bail};
+use mrfp_h248::text::{self, Style};
+use mrfp_h248::{ActionReply, Command, CommandReply, Descriptor, EventSpec, Message, Reply, Transaction};
+
+use super::say;
+
+const PATIENCE: Duration = Duration::from_secs(10);
+
+pub(super) struct Controller {
+    socket: UdpSocket,
+    last_id: u32,
+}
+
+fn show(direction: &str, message: &Message) {
+    say(format_args!("  {direction}"));
+    text::encode(message, Style::Pretty).lines().for_each(|line| say(format_args!("    {line}")));
+}
+
+impl Controller {
+    pub(super) fn bind() -> Result<Self> {
+        let socket = UdpSocket::bind((Ipv4Addr::LOCALHOST, 0))?;
+        socket.set_read_timeout(Some(PATIENCE))?;
+        Ok(Self { socket, last_id: 0 })
+    }
+
+    pub(super) fn address(&self) -> Result<SocketAddr> {
+        Ok(self.socket.local_addr()?)
+    }
+
+    /// Sends a transaction with these actions, and returns its reply.
+    pub(super) fn request(&mut self, actions: &str) -> Result<Reply> {
+        self.last_id += 1;
+        self.send(&text::decode(
+            format!("MEGACO/2 <mrfc> Transaction = {} {{ {actions} }}", self.last_id).as_bytes(),
+        )?)?;
+        loop {
+            if let Transaction::Reply(reply) = self.receive()?
+                && reply.id.0 == self.last_id
+            {
+                return reply.error().cloned().map_or(Ok(reply), |error| Err(error.into()));
+            }
+        }
+    }
+
+    /// Waits for a command from the gateway, and accepts it.
+    pub(super) fn accept(&mut self) -> Result<Command> {
+        let Transaction::Request(mut request) = self.receive()? else {
+            bail!("expected a request from the MRFP")
+        };
+        let mut action = request.actions.pop().context("an empty request")?;
+        let command = action.commands.pop().context("an empty action")?;
+        let answer = CommandReply::new(command.verb, command.terminations[0].clone(), Vec::new());
+        let reply = Reply::new(request.id, Ok(vec![ActionReply::new(action.context, vec![answer])]));
+        self.send(&Message::new(
+            2,
+            mrfp_h248::Mid::Domain("mrfc".into(), None),
+            vec![Transaction::Reply(reply)],
+        ))?;
+        Ok(command)
+    }
+
+    /// Waits for the report of an event.
+    pub(super) fn event(&mut self, name: &str) -> Result<EventSpec> {
+        loop {
+            if let Some(Descriptor::ObservedEvents(observed)) = self.accept()?.descriptors.pop()
+                && let Some(found) = observed.events.into_iter().find(|each| each.event.name == name)
+            {
+                return Ok(found.event);
+            }
+        }
+    }
+
+    fn send(&self, message: &Message) -> Result<()> {
+        show("MRFC -> MRFP", message);
+        self.socket.send(text::encode(message, Style::Compact).as_bytes())?;
+        Ok(())
+    }
+
+    fn receive(&self) -> Result<Transaction> {
+        let mut buffer = vec![0; 1 << 16];
+        let (length, gateway) = self.socket.recv_from(&mut buffer).context("the MRFP is silent")?;
+        self.socket.connect(gateway)?;
+        let message = text::decode(&buffer[..length])?;
+        show("MRFP -> MRFC", &message);
+        message.transactions().first().cloned().context("the MRFP refused a message")
+    }
+}

@@ -1,0 +1,51 @@
+//! `mrfp demo`: a gateway, a controller and phones, all on loopback.
+
+mod call;
+mod controller;
+mod phone;
+mod sound;
+
+use std::io::{Write, stdout};
+use std::net::Ipv4Addr;
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+use clap::{Args, ValueEnum};
+use mrfp_gateway::{Server, Settings};
+
+use controller::Controller;
+
+#[derive(Args)]
+pub(crate) struct Options {
+    #[arg(default_value = "call")]
+    scenario: Scenario,
+    /// Where to save what the phones heard
+    #[arg(long, value_name = "DIR", default_value = "mrfp-demo")]
+    output: PathBuf,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Scenario {
+    /// A tone, an announcement, a key, and talk between AMR and G.711
+    Call,
+}
+
+/// Prints a line. A reader that has left, such as `head`, does not end the scenario.
+fn say(text: impl std::fmt::Display) {
+    let _ = writeln!(stdout(), "{text}");
+}
+
+pub(crate) fn run(options: &Options) -> Result<()> {
+    let folder = &options.output;
+    std::fs::create_dir_all(folder)
+        .with_context(|| format!("cannot make the folder {}", folder.display()))?;
+    let mut controller = Controller::bind()?;
+    let mut settings = Settings::default();
+    (settings.listen, settings.controllers) = ((Ipv4Addr::LOCALHOST, 0).into(), vec![controller.address()?]);
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    let server = runtime.block_on(Server::start(settings))?;
+    std::thread::spawn(move || runtime.block_on(server.run()));
+    match options.scenario {
+        Scenario::Call => call::run(&mut controller, folder),
+    }
+}

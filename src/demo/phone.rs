@@ -1,0 +1,127 @@
+//! A phone that talks, presses keys, and keeps what it hears.
+
+use std::net::{Ipv4Addr, UdpSocket};
+use std::sync::Arc;
+use std::sync::mpsc::{Receiver, channel};
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result};
+use mrfp_codecs::dtmf::{EventPayload, Key};
+use mrfp_codecs::{Codec, Encoding, Frame, FrameKind, Frames};
+
+const EVENTS: u8 = 101;
+const HEADER_BYTES: usize = 12;
+/// Both of the demo's codecs run at 8 kHz.
+pub(super) const RATE: u32 = 8000;
+const FRAME: usize = 160;
+
+pub(super) struct Phone {
+    socket: UdpSocket,
+    codec: Arc<dyn Codec>,
+    received: Receiver<Vec<u8>>,
+    started: Instant,
+    sequence: u16,
+}
+
+impl Phone {
+    pub(super) fn new(encoding: &Encoding) -> Result<Self> {
+        let socket = UdpSocket::bind((Ipv4Addr::LOCALHOST, 0))?;
+        let (listener, (sender, received)) = (socket.try_clone()?, channel());
+        std::thread::spawn(move || {
+            let mut buffer = [0; 2048];
+            while listener
+                .recv(&mut buffer)
+                .is_ok_and(|length| sender.send(buffer[..length].to_vec()).is_ok())
+            {}
+        });
+        Ok(Self { socket, codec: encoding.codec("")?, received, started: Instant::now(), sequence: 0 })
+    }
+
+    /// A Media descriptor that connects a termination to this phone.
+    pub(super) fn media(&self) -> Result<String> {
+        let Encoding { name, usual_type, .. } = self.codec.encoding();
+        let formats = format!(
+            "RTP/AVP {usual_type} {EVENTS}\na=rtpmap:{usual_type} {name}/{RATE}\na=rtpmap:{EVENTS} telephone-event/{RATE}"
+        );
+        let port = self.socket.local_addr()?.port();
+        Ok(format!(
+            "Media {{ LocalControl {{ Mode = SendReceive }},
+             Local {{ v=0\nc=IN IP4 $\nm=audio $ {formats}\n}},
+             Remote {{ v=0\nc=IN IP4 127.0.0.1\nm=audio {port} {formats}\n}} }}"
+        ))
+    }
+
+    pub(super) fn connect(&self, port: u16) -> Result<()> {
+        Ok(self.socket.connect((Ipv4Addr::LOCALHOST, port))?)
+    }
+
+    pub(super) fn talk(&mut self, pcm: &[i16]) -> Result<()> {
+        let (codec, mut encoder) = (Arc::clone(&self.codec), self.codec.encoder(false));
+        let payloads = pcm.chunks_exact(FRAME).map(|piece| {
+            let (mut frames, mut payload) = (Frames::default(), Vec::new());
+            encoder.encode(piece, codec.modes().highest(), &mut frames);
+            codec.pack(&frames, &mut payload);
+            payload
+        });
+        self.transmit(codec.encoding().usual_type, FRAME as u32, payloads)
+    }
+
+    /// A press of 100 ms.
+    pub(super) fn press(&mut self, key: Key) -> Result<()> {
+        let event = |step: u16| EventPayload {
+            code: key.code(),
+            end: step == 5,
+            volume: 10,
+            duration: step * FRAME as u16,
+        };
+        self.transmit(
+            EVENTS,
+            0,
+            [1, 2, 3, 4, 5, 5, 5].into_iter().map(|step| event(step).to_bytes().to_vec()),
+        )
+    }
+
+    /// Sends a payload every 20 ms, with timestamps that rise by `step`.
+    fn transmit(
+        &mut self,
+        payload_type: u8,
+        step: u32,
+        payloads: impl Iterator<Item = Vec<u8>>,
+    ) -> Result<()> {
+        let start = Instant::now();
+        let first = (start - self.started).as_millis() as u32 / 20 * FRAME as u32;
+        for (payload, index) in payloads.zip(0..) {
+            self.sequence = self.sequence.wrapping_add(1);
+            let head = [0x80, u8::from(index == 0) << 7 | payload_type];
+            self.socket.send(
+                &[
+                    &head[..],
+                    &self.sequence.to_be_bytes(),
+                    &(first + index * step).to_be_bytes(),
+                    b"demo",
+                    &payload,
+                ]
+                .concat(),
+            )?;
+            std::thread::sleep(start + Duration::from_millis(20) * (index + 1) - Instant::now());
+        }
+        Ok(())
+    }
+
+    /// Decodes what has arrived since the last call, with the gaps that its timestamps show.
+    pub(super) fn heard(&self) -> Result<Vec<i16>> {
+        let (mut decoder, mut pcm, mut first) = (self.codec.decoder(), Vec::new(), None);
+        for packet in self.received.try_iter() {
+            let (header, payload) =
+                packet.split_first_chunk::<HEADER_BYTES>().context("a packet is too short")?;
+            let timestamp = u32::from_be_bytes([header[4], header[5], header[6], header[7]]);
+            while pcm.len() < timestamp.wrapping_sub(*first.get_or_insert(timestamp)) as usize {
+                decoder.decode(Frame::empty(FrameKind::NoData, FRAME as u32), &mut pcm);
+            }
+            let mut frames = Frames::default();
+            self.codec.unpack(payload, &mut frames)?;
+            frames.iter().for_each(|frame| decoder.decode(frame, &mut pcm));
+        }
+        Ok(pcm)
+    }
+}

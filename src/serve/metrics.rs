@@ -1,0 +1,72 @@
+//! The gateway's figures in the Prometheus text format.
+
+use std::fmt::{Display, Write};
+
+use mrfp_engine::{Counter, Totals};
+use mrfp_gateway::Status;
+
+#[derive(Default)]
+struct Page(String);
+
+impl Page {
+    /// Each sample is its labels, in braces, and its value. A name that ends in `_total` is a counter.
+    fn family<V: Display>(&mut self, name: &str, help: &str, samples: impl IntoIterator<Item = (String, V)>) {
+        let kind = if name.ends_with("_total") { "counter" } else { "gauge" };
+        let _ = writeln!(self.0, "# HELP mrfp_{name} {help}\n# TYPE mrfp_{name} {kind}");
+        samples.into_iter().for_each(|(labels, value)| _ = writeln!(self.0, "mrfp_{name}{labels} {value}"));
+    }
+}
+
+pub(super) fn render(status: &Status) -> String {
+    let mut page = Page::default();
+    let sum = |counter: fn(&Totals) -> &Counter| {
+        status.workers.iter().map(|worker| counter(&worker.totals).get()).sum::<u64>()
+    };
+    for (name, help, value) in [
+        ("contexts", "Contexts in use.", status.contexts.get()),
+        ("terminations", "Terminations in use.", status.terminations.get()),
+        ("idle_port_pairs", "Pairs of RTP and RTCP ports not in use.", status.idle_port_pairs.get()),
+        ("registered", "1 while registered with a controller.", status.registered.get()),
+        ("locked", "1 while new calls are refused on the operator's order.", status.locked.get()),
+        ("h248_requests_total", "Transactions answered.", status.requests.get()),
+        ("h248_failed_requests_total", "Transactions answered with an error.", status.failed_requests.get()),
+        (
+            "h248_repeated_requests_total",
+            "Copies of transactions that had come before.",
+            status.repeated_requests.get(),
+        ),
+        (
+            "h248_malformed_messages_total",
+            "Messages that could not be decoded.",
+            status.malformed_messages.get(),
+        ),
+        (
+            "h248_foreign_messages_total",
+            "Messages from hosts that are not controllers.",
+            status.foreign_messages.get(),
+        ),
+        ("h248_dropped_notices_total", "Notifications that were given up.", status.dropped_notices.get()),
+        ("rtp_received_total", "RTP packets accepted.", sum(|totals| &totals.received)),
+        ("rtp_sent_total", "RTP packets sent.", sum(|totals| &totals.sent)),
+    ] {
+        page.family(name, help, [(String::new(), value)]);
+    }
+    let dropped = [
+        ("malformed", sum(|totals| &totals.malformed)),
+        ("foreign", sum(|totals| &totals.foreign)),
+        ("late", sum(|totals| &totals.late)),
+        ("excess", sum(|totals| &totals.excess)),
+        ("unsent", sum(|totals| &totals.unsent)),
+    ];
+    page.family(
+        "rtp_dropped_total",
+        "RTP and RTCP datagrams dropped.",
+        dropped.map(|(reason, count)| (format!("{{reason=\"{reason}\"}}"), count)),
+    );
+    let busy =
+        status.workers.iter().enumerate().map(|(number, worker)| {
+            (format!("{{worker=\"{number}\"}}"), worker.busy_nanos.get() as f64 / 1e9)
+        });
+    page.family("worker_busy_seconds_total", "Time that each media thread has spent working.", busy);
+    page.0
+}

@@ -1,0 +1,57 @@
+//! `mrfp serve`: the gateway, with its log, its HTTP endpoints and its signals.
+
+mod config;
+mod http;
+mod metrics;
+mod options;
+
+use std::io::{IsTerminal, stderr};
+
+use anyhow::{Context, Result};
+use mrfp_gateway::{Operation, Operator, Server};
+use tokio::net::TcpListener;
+use tokio::signal::unix::{SignalKind, signal};
+
+pub(crate) use config::with_config_file;
+use options::LogFormat;
+pub(crate) use options::{Options, address};
+
+pub(crate) fn run(options: Options) -> Result<()> {
+    let settings = options.settings()?;
+    let log =
+        tracing_subscriber::fmt().with_max_level(options.log_level).with_target(false).with_writer(stderr);
+    match options.log_format {
+        LogFormat::Text => log.with_ansi(stderr().is_terminal()).init(),
+        LogFormat::Json => log.json().flatten_event(true).init(),
+    }
+    let runtime =
+        tokio::runtime::Builder::new_current_thread().enable_all().max_blocking_threads(8).build()?;
+    let served = runtime.block_on(async {
+        let web = TcpListener::bind(options.http).await;
+        let web = web.with_context(|| format!("cannot listen for HTTP on {}", options.http))?;
+        let server = Server::start(settings).await?;
+        tokio::spawn(pass_on_signals(server.operator())?);
+        tracing::info!(http = %web.local_addr()?, "serving /healthz and /metrics");
+        tokio::spawn(http::serve(web, server.status()));
+        server.run().await;
+        tracing::info!("stopped");
+        Ok(())
+    });
+    // A file that is still being read must not hold up the exit.
+    runtime.shutdown_background();
+    served
+}
+
+/// The signals are caught from this call on.
+fn pass_on_signals(operator: Operator) -> Result<impl Future<Output = ()>> {
+    let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    Ok(async move {
+        for operation in [Operation::Drain, Operation::Stop] {
+            tokio::select! {
+                _ = terminate.recv() => {}
+                _ = interrupt.recv() => {}
+            }
+            operator.order(operation);
+        }
+    })
+}

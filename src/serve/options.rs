@@ -1,0 +1,213 @@
+//! The settings of `mrfp serve`. Each flag is also a variable and a key in the configuration file.
+
+use std::net::{IpAddr, SocketAddr};
+use std::ops::RangeInclusive;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use clap::{Args, ValueEnum, value_parser};
+use mrfp_gateway::{Encoding, Settings};
+use mrfp_h248::{Mid, Profile, text};
+use mrfp_library::TonePlan;
+use tracing::level_filters::LevelFilter;
+
+use crate::text_file;
+
+#[derive(Args)]
+pub(crate) struct Options {
+    /// A TOML file with any of these settings; flags and variables override it
+    #[arg(long, env = "MRFP_CONFIG", value_name = "FILE")]
+    pub(super) config: Option<PathBuf>,
+
+    /// Where to receive H.248
+    #[arg(long, env = "MRFP_LISTEN", value_name = "ADDR", default_value = "127.0.0.1:2944", value_parser = address)]
+    listen: SocketAddr,
+
+    /// How H.248 is carried
+    #[arg(long, env = "MRFP_TRANSPORT", default_value = "udp", ignore_case = true)]
+    transport: Transport,
+
+    /// How our messages are written
+    #[arg(long, env = "MRFP_ENCODING", default_value = "text", ignore_case = true)]
+    encoding: EncodingName,
+
+    /// A controller to register with; repeat for standbys. Only these hosts may send commands; with none,
+    /// only loopback may
+    #[arg(long, env = "MRFP_MRFC", value_name = "ADDR", value_delimiter = ',', value_parser = address)]
+    mrfc: Vec<SocketAddr>,
+
+    /// How long a controller may leave a request unanswered before it counts as failed
+    #[arg(long, env = "MRFP_MRFC_TIMEOUT", value_name = "SECONDS", default_value = "20", value_parser = value_parser!(u64).range(1..=25))]
+    mrfc_timeout: u64,
+
+    /// Our name in messages, such as <mrfp1.example.net> [default: the H.248 address]
+    #[arg(long, env = "MRFP_MID", value_parser = mid)]
+    mid: Option<Mid>,
+
+    /// The profile to register with
+    #[arg(long, env = "MRFP_PROFILE", default_value = "MRF/1")]
+    profile: Profile,
+
+    /// The name of new terminations; $ stands for the number
+    #[arg(long, env = "MRFP_TERMINATION_ID", value_name = "PATTERN", default_value = "rtp/$", value_parser = pattern)]
+    termination_id: String,
+
+    /// The unit of a signal's Duration
+    #[arg(long, env = "MRFP_DURATION_UNIT", default_value = "10ms", ignore_case = true)]
+    duration_unit: DurationUnit,
+
+    /// An address for RTP; repeat to have both IPv4 and IPv6 [default: that of --listen]
+    #[arg(long, env = "MRFP_MEDIA_IP", value_name = "IP", value_delimiter = ',', value_parser = host)]
+    media_ip: Vec<IpAddr>,
+
+    /// RTP takes an even port of this range, and RTCP the next
+    #[arg(long, env = "MRFP_RTP_PORTS", value_name = "A-B", default_value = "16384-32767", value_parser = ports)]
+    rtp_ports: RangeInclusive<u16>,
+
+    /// The number of media threads [default: one less than there are CPUs, and at least one]
+    #[arg(long, env = "MRFP_WORKERS", value_name = "N", value_parser = value_parser!(u16).range(1..=256))]
+    workers: Option<u16>,
+
+    /// The most contexts at one time [default: the number of port pairs]
+    #[arg(long, env = "MRFP_MAX_CONTEXTS", value_name = "N", value_parser = value_parser!(u32).range(1..))]
+    max_contexts: Option<u32>,
+
+    /// Whether AMR that is transcoded leaves out silence
+    #[arg(long, env = "MRFP_DTX", value_name = "BOOL", default_value = "true", action = clap::ArgAction::Set, value_parser = clap::builder::BoolishValueParser::new())]
+    dtx: bool,
+
+    /// The folder of announcements
+    #[arg(long, env = "MRFP_ASSETS", value_name = "DIR")]
+    assets: Option<PathBuf>,
+
+    /// The folder of recordings, which can be played too
+    #[arg(long, env = "MRFP_RECORDINGS", value_name = "DIR")]
+    recordings: Option<PathBuf>,
+
+    /// cept, north-america, uk, or a .toml file
+    #[arg(long, env = "MRFP_TONE_PLAN", value_name = "PLAN", default_value = "cept")]
+    tone_plan: String,
+
+    /// How long calls may go on after SIGTERM
+    #[arg(long, env = "MRFP_DRAIN_TIMEOUT", value_name = "SECONDS", default_value = "300", value_parser = value_parser!(u64).range(0..=604_800))]
+    drain_timeout: u64,
+
+    /// Where to serve /healthz and /metrics
+    #[arg(long, env = "MRFP_HTTP", value_name = "ADDR", default_value = "127.0.0.1:9248")]
+    pub(super) http: SocketAddr,
+
+    /// off, error, warn, info, debug, or trace to see every message
+    #[arg(long, env = "MRFP_LOG_LEVEL", value_name = "LEVEL", default_value = "info")]
+    pub(super) log_level: LevelFilter,
+
+    /// The form of log lines on standard error
+    #[arg(long, env = "MRFP_LOG_FORMAT", default_value = "text", ignore_case = true)]
+    pub(super) log_format: LogFormat,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Transport {
+    Udp,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum EncodingName {
+    Text,
+    Compact,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum DurationUnit {
+    #[value(name = "10ms")]
+    Hundredths = 10,
+    #[value(name = "1ms")]
+    Milliseconds = 1,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub(super) enum LogFormat {
+    Text,
+    Json,
+}
+
+/// An address with a port, or without one for the usual.
+pub(crate) fn address(text: &str) -> Result<SocketAddr, &'static str> {
+    let text = text.trim();
+    let bare = |_| text.trim_matches(['[', ']']).parse::<IpAddr>().map(|ip| (ip, 2944).into());
+    text.parse()
+        .or_else(bare)
+        .map_err(|_| "expected an IP address and a port, such as 192.0.2.1:2944 or [::1]:2944")
+}
+
+fn host(text: &str) -> Result<IpAddr, &'static str> {
+    let ip = text.trim().parse::<IpAddr>().ok().filter(|ip| !ip.is_unspecified() && !ip.is_multicast());
+    ip.ok_or("expected one address of this machine, since phones will be told to send to it")
+}
+
+fn ports(text: &str) -> Result<RangeInclusive<u16>, &'static str> {
+    let (first, last) = text.split_once('-').unwrap_or_default();
+    match (first.trim().parse::<u16>(), last.trim().parse::<u16>()) {
+        (Ok(first @ 1..), Ok(last)) if u32::from(first).next_multiple_of(2) < last.into() => Ok(first..=last),
+        _ => Err("expected a range that holds an even port and the next, such as 20000-29999"),
+    }
+}
+
+fn mid(given: &str) -> Result<Mid, &'static str> {
+    let message = text::decode(format!("!/1 {given} PN=1{{}}").as_bytes())
+        .ok()
+        .filter(|each| each.transactions().len() == 1);
+    message.map(|message| message.mid).ok_or("expected [address]:port, <domain>:port or a device name")
+}
+
+fn pattern(text: &str) -> Result<String, &'static str> {
+    let is_name = text.starts_with(|first: char| first.is_ascii_alphabetic())
+        && text.chars().all(|each| each.is_ascii_alphanumeric() || "_/$".contains(each));
+    if is_name && text.len() <= 56 && text.matches('$').count() == 1 {
+        return Ok(text.to_owned());
+    }
+    Err("expected up to 56 letters, digits, _ and /, with a letter first and one $")
+}
+
+fn tone_plan(name: &str) -> Result<TonePlan> {
+    if !name.ends_with(".toml") {
+        return TonePlan::built_in(name).with_context(|| {
+            format!("the tone plan '{name}' is not cept, north-america, uk or a .toml file")
+        });
+    }
+    TonePlan::parse(&text_file::read(Path::new(name))?).context(name.to_owned())
+}
+
+impl Options {
+    pub(super) fn settings(&self) -> Result<Settings> {
+        let mut settings = Settings::default();
+        settings.listen = self.listen;
+        settings.encoding = match self.encoding {
+            EncodingName::Text => Encoding::Text,
+            EncodingName::Compact => Encoding::Compact,
+        };
+        settings.controllers.clone_from(&self.mrfc);
+        settings.controller_timeout = Duration::from_secs(self.mrfc_timeout);
+        settings.mid.clone_from(&self.mid);
+        settings.profile.clone_from(&self.profile);
+        settings.termination_id.clone_from(&self.termination_id);
+        settings.duration_unit = Duration::from_millis(self.duration_unit as u64);
+        settings.media_ips =
+            if self.media_ip.is_empty() { vec![self.listen.ip()] } else { self.media_ip.clone() };
+        anyhow::ensure!(
+            !settings.media_ips[0].is_unspecified(),
+            "with --listen on all addresses, --media-ip must name one"
+        );
+        settings.rtp_ports.clone_from(&self.rtp_ports);
+        let spare_cpus = || std::thread::available_parallelism().map_or(1, |cpus| (cpus.get() - 1).max(1));
+        settings.workers = self.workers.map_or_else(spare_cpus, usize::from);
+        settings.max_contexts = self.max_contexts;
+        settings.dtx = self.dtx;
+        settings.assets.clone_from(&self.assets);
+        settings.recordings.clone_from(&self.recordings);
+        settings.tone_plan = Arc::new(tone_plan(&self.tone_plan)?);
+        settings.drain_timeout = Duration::from_secs(self.drain_timeout);
+        Ok(settings)
+    }
+}

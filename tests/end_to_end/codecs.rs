@@ -1,0 +1,103 @@
+use crate::support::amr::Amr;
+use crate::support::capture::tshark;
+use crate::support::sound::{decode, ffmpeg, from_g711, g711, likeness, sample};
+use crate::support::*;
+
+const PCMU: Format = Format { sdp: std::borrow::Cow::Borrowed("0"), step: 160 };
+
+#[test]
+fn speech_crosses_between_g711_and_amr_in_either_band_and_packing() {
+    let mut mrfp = Mrfp::start(&[]);
+    let [caller, callee] = ["samples/caller", "samples/callee"].map(sample);
+    for (wide, aligned, law, format) in [
+        (false, false, "alaw", PCMA),
+        (false, true, "mulaw", PCMU),
+        (true, false, "mulaw", PCMU),
+        (true, true, "alaw", PCMA),
+    ] {
+        let amr = Amr { wide, aligned };
+        let (mut mobile, mut fixed) = (Phone::new(amr.format(96, "")), Phone::new(format));
+        let [leg, _] = mrfp.connect(&mut mobile, &mut fixed);
+        let (frames, codes) = (amr.encode(&caller), g711(law, &callee));
+        std::thread::scope(|scope| {
+            scope.spawn(|| fixed.talk(&codes));
+            mobile.talk(&frames.iter().map(|frame| amr.pack(frame)).collect::<Vec<_>>());
+        });
+        let (at_mobile, at_fixed) = (mobile.received(), fixed.received());
+        mrfp.request(&format!("C={}{{S=*}}", leg.context));
+
+        let decoded = likeness(&from_g711(law, &at_fixed), &amr.decode(&frames), 160);
+        let encoded = likeness(&amr.decode(&amr.unpack(&at_mobile)), &decode("-f wav", &callee), 160);
+        assert!(decoded > 0.95 && encoded > 0.7, "{amr:?}: {decoded} {encoded}");
+
+        let packing = format!(
+            "amr.encoding.version:RFC 3267 {}",
+            if aligned { "octet aligned" } else { "BW-efficient" }
+        );
+        let band = format!("amr.mode:{} AMR", if wide { "Wideband" } else { "Narrowband" });
+        let field = if wide { "amr.wb.toc.ft" } else { "amr.nb.toc.ft" };
+        let options = ["-d", "udp.port==4000,rtp", "-d", "rtp.pt==96,amr", "-o", &packing, "-o", &band];
+        let fields = ["-T", "fields", "-e", field, "-e", "_ws.expert"];
+        let seen =
+            tshark(at_mobile.iter().map(|each| &each.bytes[..]), 4000, &[&options[..], &fields].concat());
+        let speech_or_sid = if wide { ["8\t", "9\t"] } else { ["7\t", "8\t"] };
+        assert!(
+            seen.lines().count() == at_mobile.len() && seen.lines().all(|line| speech_or_sid.contains(&line)),
+            "{seen}"
+        );
+    }
+}
+
+#[test]
+fn packets_of_several_frames_from_ffmpeg_are_repacked_without_decoding() {
+    let mut mrfp = Mrfp::start(&[]);
+    let (aligned, efficient) = (Amr { wide: true, aligned: true }, Amr { wide: true, aligned: false });
+    let (mut sender, mut listener) =
+        (Phone::new(aligned.format(97, "")), Phone::new(efficient.format(116, "")));
+    listener.format.sdp += "\na=ptime:100\na=maxptime:40";
+    mrfp.connect(&mut sender, &mut listener);
+    let (speech, target) = (sample("samples/caller"), sender.gateway.unwrap());
+    ffmpeg(
+        &format!("-re -f wav -i - {} -max_delay 100000 -f rtp rtp://{target}", aligned.encoding()),
+        &speech,
+    );
+
+    let (packets, said) = (listener.received(), aligned.encode(&speech));
+    let heard: Vec<_> = packets
+        .chunks(1)
+        .map(|one| efficient.unpack(one))
+        .inspect(|frames| assert!(frames.len() <= 2))
+        .collect();
+    // ffmpeg keeps back its last packet.
+    assert!(said.starts_with(&heard.concat()) && heard.concat().len() + 6 > said.len());
+    assert!(mrfp.process.metric("rtp_received_total") < said.len() as f64 / 3.0);
+}
+
+#[test]
+fn the_two_laws_are_converted() {
+    let (mut mrfp, mut alice, mut bob) = (Mrfp::start(&[]), Phone::new(PCMA), Phone::new(PCMU));
+    mrfp.connect(&mut alice, &mut bob);
+    alice.talk(&g711("alaw", &sample("samples/caller")));
+    assert!(
+        likeness(&from_g711("mulaw", &bob.received()), &decode("-f wav", &sample("samples/caller")), 0)
+            > 0.99
+    );
+}
+
+#[test]
+fn a_mode_set_that_comes_later_makes_a_relayed_call_transcode() {
+    let (mut mrfp, amr) = (Mrfp::start(&["--dtx", "false"]), Amr { wide: false, aligned: false });
+    let (mut alice, mut bob) = (Phone::new(amr.format(96, "")), Phone::new(amr.format(96, "")));
+    let [_, leg] = mrfp.connect(&mut alice, &mut bob);
+    let frames = &amr.encode(&sample("samples/caller"))[..100];
+    let payloads: Vec<_> = frames.iter().map(|frame| amr.pack(frame)).collect();
+    alice.talk(&payloads[..10]);
+    assert_eq!(bob.payloads(), payloads[..10]);
+
+    bob.format = amr.format(96, "mode-set=0,2,4");
+    mrfp.modify(&leg, &format!("M{{{}}}", bob.remote()));
+    alice.talk(&payloads);
+    let heard = amr.unpack(&bob.received());
+    assert!(heard.len() == 100 && heard.iter().all(|(mode, _)| *mode == 4));
+    assert!(likeness(&amr.decode(&heard), &amr.decode(frames), 160) > 0.6);
+}

@@ -1,0 +1,42 @@
+pub(crate) mod amr;
+pub(crate) mod capture;
+mod mrfp;
+mod phone;
+pub(crate) mod sound;
+
+use std::io::Write;
+use std::process::{Command, Stdio};
+use std::time::{Duration, Instant};
+
+pub(crate) use mrfp::{Leg, Mrfp, Process, binary, field};
+pub(crate) use phone::{Format, PCMA, Packet, Phone};
+
+/// Runs a peer, which must succeed, and returns its output.
+pub(crate) fn run(command: &mut Command, input: &[u8]) -> Vec<u8> {
+    let spawned = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn();
+    let mut child =
+        spawned.unwrap_or_else(|error| panic!("{command:?}: {error}; tests/run installs the peers"));
+    let mut stdin = child.stdin.take().unwrap();
+    let output = std::thread::scope(|scope| {
+        scope.spawn(move || stdin.write_all(input));
+        child.wait_with_output().unwrap()
+    });
+    let said = [&output.stderr, &output.stdout]
+        .map(|bytes| String::from_utf8_lossy(&bytes[..bytes.len().min(4000)]));
+    assert!(output.status.success(), "{command:?}\n{}\n{}", said[0], said[1]);
+    output.stdout
+}
+
+pub(crate) fn project_file(path: &str) -> String {
+    format!("{}/{path}", env!("CARGO_MANIFEST_DIR"))
+}
+
+/// Waits for something that should happen soon.
+#[track_caller]
+pub(crate) fn eventually(mut condition: impl FnMut() -> bool) {
+    let start = Instant::now();
+    while !condition() {
+        assert!(start.elapsed() < Duration::from_secs(20), "it did not happen");
+        std::thread::sleep(Duration::from_millis(10));
+    }
+}

@@ -1,0 +1,214 @@
+use std::io::{BufRead, BufReader, Read, Write};
+use std::net::{SocketAddr, TcpStream, UdpSocket};
+use std::process::{Child, Command, Stdio};
+use std::sync::mpsc::{Receiver, channel};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use rustix::process::{Pid, Signal, kill_process};
+
+use super::{Phone, eventually, project_file, run};
+
+const PATIENCE: Duration = Duration::from_secs(20);
+/// So many of the gateway's messages are shown to Erlang/OTP.
+const JUDGED: usize = 200;
+
+pub(crate) fn binary() -> Command {
+    Command::new(env!("CARGO_BIN_EXE_mrfp"))
+}
+
+/// What follows `name` in a compact message, up to the next delimiter.
+#[track_caller]
+pub(crate) fn field<'a>(message: &'a str, name: &str) -> &'a str {
+    let (_, after) = message.split_once(name).unwrap_or_else(|| panic!("no {name} in {message}"));
+    after.split(['{', '}', ',', ' ', '\r']).next().unwrap()
+}
+
+/// A running `mrfp serve`.
+pub(crate) struct Process {
+    pub child: Child,
+    pub h248: SocketAddr,
+    pub log: Arc<Mutex<Vec<serde_json::Value>>>,
+    http: SocketAddr,
+}
+
+impl Process {
+    /// `command` ends with `serve` and its flags.
+    pub(crate) fn start(command: &mut Command) -> Self {
+        command.args(["--http", "127.0.0.1:0", "--log-format", "json"]);
+        let mut child = command.stderr(Stdio::piped()).spawn().unwrap();
+        let (stderr, log) =
+            (BufReader::new(child.stderr.take().unwrap()), Arc::<Mutex<Vec<serde_json::Value>>>::default());
+        let lines = Arc::clone(&log);
+        std::thread::spawn(move || {
+            for line in stderr.lines().map_while(Result::ok) {
+                lines.lock().unwrap().push(serde_json::from_str(&line).unwrap_or(line.into()));
+            }
+        });
+        let address = |key| log.lock().unwrap().iter().find_map(|line| line[key].as_str()?.parse().ok());
+        eventually(|| address("http").is_some() || child.try_wait().unwrap().is_some());
+        let (h248, http) = address("h248").zip(address("http")).unwrap_or_else(|| panic!("{log:?}"));
+        Self { child, h248, http, log }
+    }
+
+    pub(crate) fn get(&self, path: &str) -> String {
+        let (mut stream, mut response) = (TcpStream::connect(self.http).unwrap(), String::new());
+        write!(stream, "GET {path} HTTP/1.0\r\n\r\n").unwrap();
+        stream.read_to_string(&mut response).unwrap();
+        response
+    }
+
+    pub(crate) fn metric(&self, name: &str) -> f64 {
+        let page = self.get("/metrics");
+        page.lines().find_map(|line| line.strip_prefix(&format!("mrfp_{name} "))).unwrap().parse().unwrap()
+    }
+
+    pub(crate) fn signal(&self, signal: Signal) {
+        kill_process(Pid::from_child(&self.child), signal).unwrap();
+    }
+
+    pub(crate) fn exit_code(&mut self) -> Option<i32> {
+        eventually(|| self.child.try_wait().unwrap().is_some());
+        self.child.wait().unwrap().code()
+    }
+}
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        let _ = self.child.kill().and_then(|()| self.child.wait());
+    }
+}
+
+pub(crate) struct Leg {
+    pub context: String,
+    pub id: String,
+}
+
+/// A gateway with a controller that accepts whatever it asks. At the end, Erlang/OTP must decode what it sent.
+pub(crate) struct Mrfp {
+    pub process: Process,
+    socket: UdpSocket,
+    last_id: u32,
+    replies: Receiver<String>,
+    requests: Receiver<String>,
+    sent: Arc<Mutex<Vec<String>>>,
+}
+
+impl Mrfp {
+    pub(crate) fn start(flags: &[&str]) -> Self {
+        Self::start_on("127.0.0.1:0", flags)
+    }
+
+    pub(crate) fn start_on(host: &str, flags: &[&str]) -> Self {
+        let socket = UdpSocket::bind(host).unwrap();
+        let ((to_replies, replies), (to_requests, requests)) = (channel(), channel());
+        let (listener, sent) = (socket.try_clone().unwrap(), Arc::<Mutex<Vec<String>>>::default());
+        let kept = Arc::clone(&sent);
+        std::thread::spawn(move || {
+            let (mut buffer, mut seen) = (vec![0; 1 << 16], Vec::new());
+            while let Ok((length, from)) = listener.recv_from(&mut buffer) {
+                let message = String::from_utf8(buffer[..length].to_vec()).unwrap();
+                let mut kept = kept.lock().unwrap();
+                let room = kept.len() < JUDGED;
+                kept.extend(room.then(|| message.clone()));
+                if message.contains("\nT=") {
+                    let command = message.split('{').nth(2).unwrap();
+                    let reply = format!(
+                        "!/2 <mrfc> P={}{{C={}{{{command}}}}}",
+                        field(&message, "\nT="),
+                        field(&message, "{C=")
+                    );
+                    listener.send_to(reply.as_bytes(), from).unwrap();
+                    if !seen.contains(&message) {
+                        seen.push(message.clone());
+                        let _ = to_requests.send(message);
+                    }
+                } else if message.contains("\nP=") {
+                    let _ = to_replies.send(message);
+                }
+            }
+        });
+        let controller = socket.local_addr().unwrap().to_string();
+        let mut command = binary();
+        command.args(["serve", "--listen", host, "--mrfc", &controller, "--encoding", "compact"]).args(flags);
+        let mrfp =
+            Self { process: Process::start(&mut command), socket, last_id: 0, replies, requests, sent };
+        assert!(mrfp.next_request().contains("MT=RS"));
+        mrfp
+    }
+
+    pub(crate) fn attempt(&mut self, actions: &str) -> String {
+        self.last_id += 1;
+        self.socket
+            .send_to(format!("!/2 <mrfc> T={}{{{actions}}}", self.last_id).as_bytes(), self.process.h248)
+            .unwrap();
+        self.replies.recv_timeout(PATIENCE).unwrap()
+    }
+
+    #[track_caller]
+    pub(crate) fn request(&mut self, actions: &str) -> String {
+        let reply = self.attempt(actions);
+        assert!(!reply.contains("ER="), "{actions}\n{reply}");
+        reply
+    }
+
+    /// The gateway's next Notify or ServiceChange.
+    #[track_caller]
+    pub(crate) fn next_request(&self) -> String {
+        self.requests.recv_timeout(PATIENCE).unwrap()
+    }
+
+    pub(crate) fn requests_so_far(&self) -> Vec<String> {
+        self.requests.try_iter().collect()
+    }
+
+    /// Connects a phone, in a new context or beside another leg.
+    #[track_caller]
+    pub(crate) fn add(&mut self, phone: &mut Phone, beside: Option<&Leg>) -> Leg {
+        let context = beside.map_or("$", |leg| &leg.context);
+        let reply = self.request(&format!(
+            "C={context}{{A=${{M{{O{{MO=SR}},{},{}}}}}}}",
+            phone.local(),
+            phone.remote()
+        ));
+        phone.connect(&reply);
+        Leg { context: field(&reply, "{C=").into(), id: field(&reply, "{A=").into() }
+    }
+
+    pub(crate) fn connect(&mut self, one: &mut Phone, other: &mut Phone) -> [Leg; 2] {
+        let first = self.add(one, None);
+        let second = self.add(other, Some(&first));
+        [first, second]
+    }
+
+    #[track_caller]
+    pub(crate) fn modify(&mut self, leg: &Leg, descriptors: &str) -> String {
+        self.request(&format!("C={}{{MF={}{{{descriptors}}}}}", leg.context, leg.id))
+    }
+}
+
+impl Drop for Mrfp {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            return eprintln!(
+                "{:#?}",
+                self.process
+                    .log
+                    .lock()
+                    .unwrap()
+                    .iter()
+                    .rev()
+                    .take(10)
+                    .map(ToString::to_string)
+                    .collect::<Vec<_>>()
+            );
+        }
+        let (folder, mut judge) =
+            (tempfile::tempdir().unwrap(), Command::new(project_file("tests/peers/decode.escript")));
+        for (index, message) in self.sent.lock().unwrap().iter().enumerate() {
+            std::fs::write(folder.path().join(index.to_string()), message).unwrap();
+            judge.arg(folder.path().join(index.to_string()));
+        }
+        run(&mut judge, b"");
+    }
+}
