@@ -8,6 +8,7 @@
 //! # Ok::<(), Box<mrfp_h248::DecodeError>>(())
 //! ```
 
+pub mod ber;
 mod error;
 mod hex;
 mod model;
@@ -17,6 +18,11 @@ pub mod transaction;
 
 pub use error::{DecodeError, ErrorCode, Place};
 pub use model::*;
+
+/// Decodes a message in whichever encoding it has.
+pub fn decode(message: &[u8]) -> Result<Message, Box<DecodeError>> {
+    if ber::is_binary(message) { ber::decode(message) } else { text::decode(message) }
+}
 
 /// The newest protocol version understood.
 pub const LATEST_VERSION: u8 = 3;

@@ -77,3 +77,19 @@ data! {
         pub value: T,
     }
 }
+
+impl AuditItem {
+    /// The descriptor that holds the item.
+    pub fn kind(&self) -> DescriptorKind {
+        match self {
+            Self::Whole(kind) => *kind,
+            Self::Media(_) => DescriptorKind::Media,
+            Self::Event { .. } => DescriptorKind::Events,
+            Self::BufferedEvent { .. } => DescriptorKind::EventBuffer,
+            Self::Signal { .. } => DescriptorKind::Signals,
+            Self::DigitMap(_) => DescriptorKind::DigitMap,
+            Self::Statistic(_) => DescriptorKind::Statistics,
+            Self::Package(_) => DescriptorKind::Packages,
+        }
+    }
+}

@@ -13,6 +13,10 @@ use serde::{Deserialize, Serialize};
 pub struct Name(CompactString);
 
 impl Name {
+    pub(crate) fn from_compact(text: CompactString) -> Self {
+        Self(text)
+    }
+
     pub fn as_str(&self) -> &str {
         &self.0
     }
@@ -119,10 +123,23 @@ impl TerminationId {
         self.as_str().contains('*')
     }
 
+    /// The name with a number in place of its last `$`. Any before that, such as a group's, become 0.
+    /// The name of a binary id takes the number in its open bits.
+    pub fn with_number(&self, number: u32) -> Self {
+        self.with_number_in_bits(number).unwrap_or_else(|| {
+            let (before, after) = self.as_str().rsplit_once('$').unwrap_or((self.as_str(), ""));
+            Self(format!("{}{number}{after}", before.replace('$', "0")).into())
+        })
+    }
+
     /// Whether `other` is this termination, or one that its `*` wildcards cover (H.248.1 B.1).
     pub fn covers(&self, other: &Self) -> bool {
         if !self.has_all() {
             return self == other;
+        }
+        // A binary id of any length that is wholly a wildcard.
+        if self.as_str().split('/').all(|level| level == "*") {
+            return true;
         }
         let (pattern, name) = (self.as_str().as_bytes(), other.as_str().as_bytes());
         let (mut in_pattern, mut in_name) = (0, 0);
@@ -151,6 +168,12 @@ impl From<&str> for TerminationId {
     #[inline]
     fn from(text: &str) -> Self {
         Self(text.into())
+    }
+}
+
+impl From<Name> for TerminationId {
+    fn from(name: Name) -> Self {
+        Self(name)
     }
 }
 

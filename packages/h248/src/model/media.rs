@@ -63,7 +63,11 @@ data! {
     /// The SDP of a Local or Remote descriptor, each line ended by CRLF. Every `v=` line after the first
     /// begins an alternative.
     #[derive(Default)]
-    pub struct SessionText(String);
+    pub struct SessionText {
+        text: String,
+        /// In binary, its lines came as bare text, and go out so again.
+        pub(crate) unwrapped: bool,
+    }
 }
 
 impl SessionText {
@@ -76,22 +80,27 @@ impl SessionText {
 
     pub(crate) fn with_capacity(length: usize) -> Self {
         // Room for the carriage returns that the source may lack.
-        Self(String::with_capacity(length + length / 4))
+        Self { text: String::with_capacity(length + length / 4), unwrapped: false }
     }
 
     #[inline]
     pub(crate) fn push(&mut self, line: &str) {
         if !line.is_empty() {
-            self.0.push_str(line);
-            self.0.push_str("\r\n");
+            self.text.push_str(line);
+            self.text.push_str("\r\n");
         }
     }
 
+    pub(crate) fn push_line(&mut self, kind: char, value: &str) {
+        self.text.extend([kind, '=']);
+        self.text.extend([value, "\r\n"]);
+    }
+
     pub fn as_str(&self) -> &str {
-        &self.0
+        &self.text
     }
 
     pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
+        self.text.is_empty()
     }
 }

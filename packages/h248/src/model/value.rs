@@ -17,6 +17,8 @@ data! {
     pub(crate) enum Form {
         Word,
         Quoted,
+/// A binary value that came as bare text, and goes out so again.
+Unwrapped,
     }
 
     /// A property, or a parameter of an event or a signal.

@@ -63,7 +63,7 @@ pub(super) static RTP: Package = Package {
     ..Package::new("rtp", 0x000c, 1).extending(&NETWORK)
 };
 
-const DIRECTION: Shape = Enumeration(&[("ext", 1), ("int", 2), ("both", 3)]);
+pub(super) const DIRECTION: Shape = Enumeration(&[("ext", 1), ("int", 2), ("both", 3)]);
 
 /// H.248.7. The announcements are provisioned, so `an` has no fixed enumerators.
 pub(super) static ANNOUNCEMENT: Package = Package {
@@ -95,7 +95,7 @@ pub(super) static ANNOUNCEMENT: Package = Package {
     ..Package::new("an", 0x001d, 1)
 };
 
-/// H.248.37.
+/// H.248.37. Its ids are unconfirmed, so its signal exists only in text.
 pub(super) static NAPT_TRAVERSAL: Package = Package {
     signals: &[Item {
         name: "latch",
@@ -104,3 +104,17 @@ pub(super) static NAPT_TRAVERSAL: Package = Package {
     }],
     ..Package::new("ipnapt", 0x0099, 1)
 };
+
+/// A private package: `ipnapt/latch` again, with ids of our own for the binary encoding.
+pub(super) static PRIVATE_LATCHING: Package = Package {
+    signals: &[with(
+        "latch",
+        1,
+        &[item("napt", 1, Enumeration(&[("OFF", 1), ("LATCH", 2), ("RELATCH", 3)]))],
+    )],
+    ..Package::new("mrfpnat", 0x8001, 1)
+};
+
+/// H.248.52. The name, id and type of `dscp` are unconfirmed.
+pub(super) static DIFFERENTIATED_SERVICES: Package =
+    Package { properties: &[item("dscp", 1, Octets)], ..Package::new("ds", 0x008b, 1) };

@@ -17,7 +17,19 @@ pub static PACKAGES: &[&Package] = &[
     &tones::DTMF_GENERATOR,
     &tones::DTMF_DETECTION,
     &tones::CALL_PROGRESS,
+    &tones::BASIC_CALL_PROGRESS,
+    &tones::EXPANDED_CALL_PROGRESS,
+    &tones::SERVICE,
+    &tones::EXPANDED_SERVICE,
+    &tones::INTRUSION,
+    &tones::BUSINESS,
+    &tones::CONFERENCE,
     &supervision::HANGING_TERMINATION,
+    &supervision::INACTIVITY,
+    &supervision::CONGESTION,
+    &supervision::OVERLOAD,
+    &basic::DIFFERENTIATED_SERVICES,
+    &basic::PRIVATE_LATCHING,
 ];
 
 #[derive(Debug)]

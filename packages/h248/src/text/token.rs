@@ -220,7 +220,7 @@ keywords! {
     Buffering, "OFF or LockStep" { Self::Off = Off, Self::LockStep = LockStep }
     SignalKind, "a signal type" { Self::Brief = Brief, Self::OnOff = OnOff, Self::TimeOut = TimeOut }
     SignalDirection, "a signal direction" {
-        Self::Internal = Internal, Self::External = External, Self::Both = Both,
+        Self::Internal = Internal, Self::External = External, Self::Both = Both, Self::BothAs3 = Both,
     }
     Completion, "a completion reason" {
         Self::TimeOut = TimeOut, Self::ByEvent = IntByEvent, Self::ByNewSignals = IntBySigDescr,
@@ -240,6 +240,7 @@ keywords! {
 impl Keyword for bool {
     const WHAT: &'static str = "ON or OFF";
 
+    #[allow(unreachable_patterns, reason = "two values may be written alike")]
     fn from_token(token: Token) -> Option<Self> {
         matches!(token, Token::On | Token::Off).then_some(token == Token::On)
     }
