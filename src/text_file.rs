@@ -19,6 +19,7 @@ pub(crate) fn read_bytes(path: &Path) -> Result<Vec<u8>> {
     let bytes = read().with_context(|| format!("cannot read {}", path.display()))?;
     ensure!(bytes.len() as u64 <= MAX_BYTES, "{} is larger than 1 MiB", path.display());
     let encoding = match bytes[..] {
+        _ if mrfp_h248::ber::is_binary(&bytes) => None,
         [1..=127, 0, 1..=127, 0, ..] => Some(UTF_16LE),
         [0, 1..=127, 0, 1..=127, ..] => Some(UTF_16BE),
         _ => Encoding::for_bom(&bytes).map(|(encoding, _)| encoding),

@@ -1,5 +1,6 @@
 //! `mrfp h248`: tools for those who write controllers.
 
+mod link;
 mod send;
 
 use std::io::{Write, stdout};
@@ -7,7 +8,7 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use clap::{Subcommand, ValueEnum};
-use mrfp_h248::text::{self, Style};
+use mrfp_gateway::Encoding;
 
 use crate::text_file;
 
@@ -28,18 +29,20 @@ pub(crate) enum Command {
 pub(crate) enum Form {
     Pretty,
     Compact,
+    Ber,
 }
 
 pub(crate) fn run(command: &Command) -> Result<()> {
     match command {
         Command::Convert { to, file } => {
-            let message =
-                text::decode(&text_file::read_bytes(file)?).with_context(|| file.display().to_string())?;
-            let style = match to {
-                Form::Pretty => Style::Pretty,
-                Form::Compact => Style::Compact,
+            let message = mrfp_h248::decode(&text_file::read_bytes(file)?)
+                .with_context(|| file.display().to_string())?;
+            let encoding = match to {
+                Form::Pretty => Encoding::Text,
+                Form::Compact => Encoding::Compact,
+                Form::Ber => Encoding::Binary,
             };
-            stdout().write_all(text::encode(&message, style).as_bytes())?;
+            stdout().write_all(&encoding.encode(&message).with_context(|| file.display().to_string())?)?;
             Ok(stdout().flush()?)
         }
         Command::Send(options) => send::run(options),

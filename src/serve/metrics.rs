@@ -28,6 +28,7 @@ pub(super) fn render(status: &Status) -> String {
         ("idle_port_pairs", "Pairs of RTP and RTCP ports not in use.", status.idle_port_pairs.get()),
         ("registered", "1 while registered with a controller.", status.registered.get()),
         ("locked", "1 while new calls are refused on the operator's order.", status.locked.get()),
+        ("congested", "1 while new calls are refused because of the load.", status.congested.get()),
         ("h248_requests_total", "Transactions answered.", status.requests.get()),
         ("h248_failed_requests_total", "Transactions answered with an error.", status.failed_requests.get()),
         (

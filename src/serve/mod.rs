@@ -4,13 +4,13 @@ mod config;
 mod http;
 mod metrics;
 mod options;
+mod signals;
 
 use std::io::{IsTerminal, stderr};
 
 use anyhow::{Context, Result};
-use mrfp_gateway::{Operation, Operator, Server};
+use mrfp_gateway::Server;
 use tokio::net::TcpListener;
-use tokio::signal::unix::{SignalKind, signal};
 
 pub(crate) use config::with_config_file;
 use options::LogFormat;
@@ -30,7 +30,7 @@ pub(crate) fn run(options: Options) -> Result<()> {
         let web = TcpListener::bind(options.http).await;
         let web = web.with_context(|| format!("cannot listen for HTTP on {}", options.http))?;
         let server = Server::start(settings).await?;
-        tokio::spawn(pass_on_signals(server.operator())?);
+        tokio::spawn(signals::pass_on(server.operator(), server.status())?);
         tracing::info!(http = %web.local_addr()?, "serving /healthz and /metrics");
         tokio::spawn(http::serve(web, server.status()));
         server.run().await;
@@ -40,18 +40,4 @@ pub(crate) fn run(options: Options) -> Result<()> {
     // A file that is still being read must not hold up the exit.
     runtime.shutdown_background();
     served
-}
-
-/// The signals are caught from this call on.
-fn pass_on_signals(operator: Operator) -> Result<impl Future<Output = ()>> {
-    let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
-    Ok(async move {
-        for operation in [Operation::Drain, Operation::Stop] {
-            tokio::select! {
-                _ = terminate.recv() => {}
-                _ = interrupt.recv() => {}
-            }
-            operator.order(operation);
-        }
-    })
 }

@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use clap::{Args, ValueEnum, value_parser};
-use mrfp_gateway::{Encoding, Settings};
+use mrfp_gateway::{Encoding, Settings, Transport};
 use mrfp_h248::{Mid, Profile, text};
 use mrfp_library::TonePlan;
 use tracing::level_filters::LevelFilter;
@@ -27,7 +27,7 @@ pub(crate) struct Options {
 
     /// How H.248 is carried
     #[arg(long, env = "MRFP_TRANSPORT", default_value = "udp", ignore_case = true)]
-    transport: Transport,
+    transport: TransportName,
 
     /// How our messages are written
     #[arg(long, env = "MRFP_ENCODING", default_value = "text", ignore_case = true)]
@@ -41,6 +41,18 @@ pub(crate) struct Options {
     /// How long a controller may leave a request unanswered before it counts as failed
     #[arg(long, env = "MRFP_MRFC_TIMEOUT", value_name = "SECONDS", default_value = "20", value_parser = value_parser!(u64).range(1..=25))]
     mrfc_timeout: u64,
+
+    /// After this much silence, check that the controller still answers; 0 is never [default: 30 with standbys, else 0]
+    #[arg(long, env = "MRFP_MRFC_KEEPALIVE", value_name = "SECONDS", value_parser = value_parser!(u64).range(0..=86_400))]
+    mrfc_keepalive: Option<u64>,
+
+    /// The highest version of H.248 to offer
+    #[arg(long, env = "MRFP_H248_VERSION", value_name = "N", default_value = "3", value_parser = value_parser!(u8).range(1..=3))]
+    h248_version: u8,
+
+    /// A longer reply is sent in segments, or before version 3 refused
+    #[arg(long, env = "MRFP_MAX_MESSAGE_SIZE", value_name = "BYTES", default_value = "65507", value_parser = value_parser!(u16).range(1200..=65_507))]
+    max_message_size: u16,
 
     /// Our name in messages, such as <mrfp1.example.net> [default: the H.248 address]
     #[arg(long, env = "MRFP_MID", value_parser = mid)]
@@ -72,7 +84,11 @@ pub(crate) struct Options {
 
     /// The most contexts at one time [default: the number of port pairs]
     #[arg(long, env = "MRFP_MAX_CONTEXTS", value_name = "N", value_parser = value_parser!(u32).range(1..))]
-    max_contexts: Option<u32>,
+    pub(super) max_contexts: Option<u32>,
+
+    /// New calls are refused while a media thread is busier than this
+    #[arg(long, env = "MRFP_CONGESTION_LOAD", value_name = "PERCENT", default_value = "80", value_parser = value_parser!(u8).range(1..=100))]
+    congestion_load: u8,
 
     /// Whether AMR that is transcoded leaves out silence
     #[arg(long, env = "MRFP_DTX", value_name = "BOOL", default_value = "true", action = clap::ArgAction::Set, value_parser = clap::builder::BoolishValueParser::new())]
@@ -108,14 +124,17 @@ pub(crate) struct Options {
 }
 
 #[derive(Clone, Copy, ValueEnum)]
-enum Transport {
+enum TransportName {
     Udp,
+    Tcp,
+    Sctp,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
 enum EncodingName {
     Text,
     Compact,
+    Binary,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -186,7 +205,18 @@ impl Options {
         settings.encoding = match self.encoding {
             EncodingName::Text => Encoding::Text,
             EncodingName::Compact => Encoding::Compact,
+            EncodingName::Binary => Encoding::Binary,
         };
+        settings.transport = match self.transport {
+            TransportName::Udp => Transport::Udp,
+            TransportName::Tcp => Transport::Tcp,
+            TransportName::Sctp => Transport::Sctp,
+        };
+        settings.version = self.h248_version;
+        settings.max_message_size = self.max_message_size.into();
+        let keepalive = self.mrfc_keepalive.unwrap_or(if self.mrfc.len() > 1 { 30 } else { 0 });
+        settings.keepalive = (keepalive > 0).then(|| Duration::from_secs(keepalive));
+        settings.congestion_load = f64::from(self.congestion_load) / 100.0;
         settings.controllers.clone_from(&self.mrfc);
         settings.controller_timeout = Duration::from_secs(self.mrfc_timeout);
         settings.mid.clone_from(&self.mid);

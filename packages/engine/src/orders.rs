@@ -43,6 +43,8 @@ pub struct LegSettings {
     pub reported_keys: Keys,
     /// The longest wait for a packet that is out of order.
     pub longest_wait: Option<Duration>,
+    /// The differentiated-services code point of what is sent.
+    pub dscp: u8,
 }
 
 /// What a payload type carries.
@@ -128,6 +130,8 @@ pub enum Event {
     KeyUp(LegId, Key, Duration),
     Played(LegId, PlayId),
     Latched(LegId, SocketAddr),
+    /// The system has begun to refuse what this leg sends.
+    Unreachable(LegId, std::io::ErrorKind),
     /// The call met a fault of ours. Its legs are silent, and wait to be closed.
     Failed,
 }

@@ -18,7 +18,7 @@ mod tests;
 
 pub use control::Operation;
 pub use server::{Operator, Server, StartError};
-pub use settings::{Encoding, Settings};
+pub use settings::{Encoding, Settings, Transport};
 pub use status::Status;
 
 /// The result of anything that a controller may be told about.

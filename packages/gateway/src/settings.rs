@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use mrfp_h248::text::{self, Style};
-use mrfp_h248::{Message, Mid, Profile};
+use mrfp_h248::{LATEST_VERSION, Message, Mid, Profile, ber};
 use mrfp_library::TonePlan;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -17,16 +17,31 @@ pub enum Encoding {
     Text,
     /// Text with short tokens.
     Compact,
+    /// BER.
+    Binary,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Transport {
+    Udp,
+    /// With TPKT framing.
+    Tcp,
+    Sctp,
 }
 
 impl Encoding {
     /// The port that is registered for the encoding.
     pub fn usual_port(self) -> u16 {
-        2944
+        if self == Self::Binary { 2945 } else { 2944 }
     }
 
-    pub fn encode(self, message: &Message) -> Vec<u8> {
-        text::encode(message, if self == Self::Text { Style::Pretty } else { Style::Compact }).into_bytes()
+    pub fn encode(self, message: &Message) -> Result<Vec<u8>, ber::EncodeError> {
+        match self {
+            Self::Text => Ok(text::encode(message, Style::Pretty).into_bytes()),
+            Self::Compact => Ok(text::encode(message, Style::Compact).into_bytes()),
+            Self::Binary => ber::encode(message),
+        }
     }
 }
 
@@ -34,13 +49,20 @@ impl Encoding {
 #[non_exhaustive]
 pub struct Settings {
     pub listen: SocketAddr,
+    pub transport: Transport,
     pub encoding: Encoding,
+    /// The highest version of H.248 that is offered.
+    pub version: u8,
+    /// A longer reply is sent in segments, or refused.
+    pub max_message_size: usize,
     /// Our name in messages. By default it is the address listened on.
     pub mid: Option<Mid>,
     /// The primary controller, then its standbys. With none, any loopback sender may command.
     pub controllers: Vec<SocketAddr>,
     /// How long a controller may leave a request unanswered before it counts as failed.
     pub controller_timeout: Duration,
+    /// After this much silence, the controller is asked whether it is still there.
+    pub keepalive: Option<Duration>,
     pub profile: Profile,
     /// The name of a new termination; `$` stands for its number.
     pub termination_id: String,
@@ -50,6 +72,8 @@ pub struct Settings {
     pub workers: usize,
     /// By default there may be as many as there are pairs of ports.
     pub max_contexts: Option<u32>,
+    /// New calls are refused when a media thread is busy for more than this share of its time.
+    pub congestion_load: f64,
     pub assets: Option<PathBuf>,
     pub recordings: Option<PathBuf>,
     pub tone_plan: Arc<TonePlan>,
@@ -65,7 +89,13 @@ impl Default for Settings {
     fn default() -> Self {
         Self {
             listen: (Ipv4Addr::LOCALHOST, 2944).into(),
+            transport: Transport::Udp,
             encoding: Encoding::Text,
+            version: LATEST_VERSION,
+            // The most that a UDP datagram over IPv4 can carry.
+            max_message_size: 65_507,
+            keepalive: None,
+            congestion_load: 0.8,
             mid: None,
             controllers: Vec::new(),
             controller_timeout: Duration::from_secs(20),

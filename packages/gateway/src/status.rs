@@ -14,6 +14,8 @@ pub struct Status {
     pub registered: Counter,
     /// 1 while new calls are refused on the operator's order.
     pub locked: Counter,
+    /// 1 while new calls are refused because of the load.
+    pub congested: Counter,
     /// Requests that were run.
     pub requests: Counter,
     /// Of those, the ones whose reply holds an error.

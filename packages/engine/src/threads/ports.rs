@@ -31,6 +31,7 @@ pub struct Ports {
 pub struct PortPair {
     sockets: [UdpSocket; 2],
     address: SocketAddr,
+    dscp: u8,
     // Last, so that the sockets are closed before the ports can be given out again.
     _lease: Lease,
 }
@@ -78,7 +79,7 @@ impl Ports {
     fn open(&self, ip: IpAddr, port: u16) -> io::Result<PortPair> {
         let (lease, address) = (Lease(self.clone(), port), SocketAddr::new(ip, port));
         let sockets = [UdpSocket::bind(address)?, UdpSocket::bind(SocketAddr::new(ip, port + 1))?];
-        Ok(PortPair { sockets, address, _lease: lease })
+        Ok(PortPair { sockets, address, dscp: 0, _lease: lease })
     }
 
     fn lock(&self) -> MutexGuard<'_, VecDeque<u16>> {
@@ -90,6 +91,21 @@ impl PortPair {
     /// The RTP address.
     pub fn address(&self) -> SocketAddr {
         self.address
+    }
+
+    /// Sets the code point of all that is sent.
+    pub(super) fn mark(&mut self, dscp: u8) {
+        if std::mem::replace(&mut self.dscp, dscp) != dscp {
+            for socket in self.sockets.iter().map(socket2::SockRef::from) {
+                let class = u32::from(dscp) << 2;
+                // Linux takes any value from any user.
+                let _ = if self.address.is_ipv4() {
+                    socket.set_tos_v4(class)
+                } else {
+                    socket.set_tclass_v6(class)
+                };
+            }
+        }
     }
 
     pub(super) fn socket(&mut self, channel: Channel) -> &mut UdpSocket {

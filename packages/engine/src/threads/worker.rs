@@ -1,6 +1,7 @@
 //! One media thread: the sockets and the clock around a plane.
 
 use std::collections::VecDeque;
+use std::io::ErrorKind;
 use std::net::SocketAddr;
 use std::sync::Arc;
 use std::sync::mpsc::SyncSender;
@@ -38,6 +39,8 @@ pub(super) enum Command {
 struct Attached {
     call: CallId,
     ports: PortPair,
+    /// The last RTP packet could not be sent.
+    is_failing: bool,
 }
 
 struct Sockets {
@@ -48,10 +51,19 @@ struct Sockets {
 
 impl Wire for Sockets {
     fn send(&mut self, leg: LegId, channel: Channel, to: SocketAddr, datagram: &[u8]) {
-        if let Some(attached) = self.legs.get_mut(&leg)
-            && attached.ports.socket(channel).send_to(datagram, to).is_err()
-        {
+        let Some(attached) = self.legs.get_mut(&leg) else { return };
+        let fault = attached.ports.socket(channel).send_to(datagram, to).err().map(|error| error.kind());
+        if fault.is_some() {
             self.totals.unsent.add(1);
+        }
+        // A full buffer is no fault of the network.
+        if channel == Channel::Rtp && fault != Some(ErrorKind::WouldBlock) {
+            let (call, was_failing) =
+                (attached.call, std::mem::replace(&mut attached.is_failing, fault.is_some()));
+            fault
+                .filter(|_| !was_failing)
+                .into_iter()
+                .for_each(|fault| self.report(call, Event::Unreachable(leg, fault)));
         }
     }
 
@@ -146,6 +158,11 @@ impl Worker {
             let now = Instant::now();
             match command {
                 Command::Order(call, leg, order) => {
+                    if let (Order::Configure(settings), Some(attached)) =
+                        (&order, self.sockets.legs.get_mut(&leg))
+                    {
+                        attached.ports.mark(settings.dscp);
+                    }
                     let closes = matches!(order, Order::Close);
                     self.plane.order(call, leg, order, now, &mut self.sockets);
                     if closes {
@@ -175,7 +192,7 @@ impl Worker {
             self.poll.registry().register(ports.socket(channel), token(leg, channel), Interest::READABLE)
         };
         match [Channel::Rtp, Channel::Rtcp].into_iter().try_for_each(register) {
-            Ok(()) => _ = self.sockets.legs.insert(leg, Attached { call, ports }),
+            Ok(()) => _ = self.sockets.legs.insert(leg, Attached { call, ports, is_failing: false }),
             Err(_) => self.sockets.report(call, Event::Failed),
         }
     }

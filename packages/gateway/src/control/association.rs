@@ -4,7 +4,9 @@ use std::collections::VecDeque;
 use std::net::SocketAddr;
 use std::time::{Duration, Instant};
 
-use mrfp_h248::{LATEST_VERSION, Method};
+use mrfp_h248::Method;
+
+use crate::Settings;
 
 /// After all controllers have failed, the next round begins at a random time within this (9.2).
 const REST_MS: std::ops::Range<u64> = 500..3000;
@@ -39,6 +41,7 @@ pub(super) struct Association {
     agreed_version: u8,
     /// A controller that accepts version 3 may still speak only an older one.
     spoken_version: u8,
+    keepalive: Option<Duration>,
     last_heard: Instant,
     /// The controller has said that it goes out of service.
     pub(super) is_leaving: bool,
@@ -46,15 +49,20 @@ pub(super) struct Association {
 }
 
 impl Association {
-    pub(super) fn new(controllers: &[SocketAddr], seed: u64, now: Instant) -> Self {
+    pub(super) fn new(
+        Settings { controllers, version, keepalive, .. }: &Settings,
+        seed: u64,
+        now: Instant,
+    ) -> Self {
         Self {
             controllers: controllers.to_vec(),
             phase: if controllers.is_empty() { Phase::Open(None) } else { Phase::Resting(now) },
             untried: VecDeque::new(),
             redirects: 0,
             previous: None,
-            agreed_version: LATEST_VERSION,
-            spoken_version: LATEST_VERSION,
+            agreed_version: *version,
+            spoken_version: *version,
+            keepalive: *keepalive,
             last_heard: now,
             is_leaving: false,
             random: fastrand::Rng::with_seed(seed),
@@ -106,12 +114,25 @@ impl Association {
     }
 
     pub(super) fn deadline(&self) -> Option<Instant> {
-        if let Phase::Resting(until) = self.phase { Some(until) } else { None }
+        match self.phase {
+            Phase::Resting(until) => Some(until),
+            Phase::Registered(_) => self.keepalive.map(|silence| self.last_heard + silence),
+            Phase::Open(_) | Phase::Registering(_) => None,
+        }
+    }
+
+    /// Whether the controller has been silent for so long that it should be asked something.
+    pub(super) fn needs_probing(&mut self, now: Instant) -> bool {
+        let is_due = self.is_registered() && self.deadline().is_some_and(|due| due <= now);
+        if is_due {
+            self.last_heard = now;
+        }
+        is_due
     }
 
     /// The registration to send now.
     pub(super) fn poll(&mut self, now: Instant) -> Option<Attempt> {
-        self.deadline().filter(|&until| until <= now)?;
+        self.deadline().filter(|&until| until <= now && !self.is_registered())?;
         if self.untried.is_empty() {
             (self.untried, self.redirects) =
                 (self.controllers.iter().map(|&to| self.attempt(to)).collect(), 0);
@@ -147,6 +168,33 @@ impl Association {
             self.untried.push_front(Attempt { to, ..attempt.clone() });
         }
         self.attempt_failed(now);
+    }
+
+    /// A controller that does not take up an association may have forgotten us, and accept a new one.
+    pub(super) fn refused(&mut self, now: Instant) {
+        if let Phase::Registering(Attempt { to, method, .. }) = &self.phase
+            && *method != Method::Restart
+        {
+            let reason = if self.previous.is_some() { "902 Warm Boot" } else { "901 Cold Boot" };
+            self.untried.push_front(Attempt { to: *to, method: Method::Restart, reason });
+        }
+        self.attempt_failed(now);
+    }
+
+    /// Returns whether our requests were going over that connection.
+    pub(super) fn connection_lost(&mut self, peer: SocketAddr, now: Instant) -> bool {
+        match &self.phase {
+            Phase::Registering(attempt) if attempt.to == peer => self.attempt_failed(now),
+            Phase::Open(Some(last)) if *last == peer => self.phase = Phase::Open(None),
+            Phase::Registered(controller) if *controller == peer => {
+                // It may be only the connection that has failed, so that controller is tried first.
+                let is_leaving = self.is_leaving;
+                self.controller_failed(now);
+                self.untried.rotate_right(usize::from(!is_leaving));
+            }
+            _ => return false,
+        }
+        true
     }
 
     pub(super) fn attempt_failed(&mut self, now: Instant) {

@@ -1,9 +1,11 @@
 //! The gateway's logic: messages and the time go in, messages come out.
 
 mod association;
+mod congestion;
 mod outbox;
 mod outgoing;
 mod requests;
+mod segments;
 mod service;
 mod waiting;
 
@@ -14,22 +16,24 @@ use std::time::{Duration, Instant};
 
 use mrfp_engine::Engine;
 use mrfp_h248::transaction::{Backoff, Requester, Responder};
-use mrfp_h248::{Body, DecodeError, ErrorCode, ErrorDescriptor, Message, Mid, Reply, Transaction, text};
+use mrfp_h248::{Body, DecodeError, ErrorCode, ErrorDescriptor, Message, Mid, Reply, Transaction, ber};
 use mrfp_library::Library;
 
 use crate::packages::Occurrence;
 use crate::switch::Switch;
 use crate::termination::Serial;
-use crate::{Settings, Status};
+use crate::{Encoding, Settings, Status};
 use association::Association;
+use congestion::Congestion;
 use outbox::Outbox;
 use outgoing::Outgoing;
+use segments::Segmented;
 pub use service::Operation;
 use service::Service;
 use waiting::WaitingRoom;
 
 const MAX_TRANSACTIONS: usize = 64;
-/// Stored replies expire, and the status is brought up to date, at least this often.
+/// How often the load is measured and stored replies expire.
 const HOUSEKEEPING: Duration = Duration::from_millis(250);
 
 /// A message for the transport.
@@ -37,6 +41,14 @@ const HOUSEKEEPING: Duration = Duration::from_millis(250);
 pub(crate) struct Transmit {
     pub(crate) to: SocketAddr,
     pub(crate) message: Vec<u8>,
+    /// It is a request of ours, for which a connection is to be opened if there is none.
+    pub(crate) may_connect: bool,
+}
+
+impl Transmit {
+    fn answer(to: SocketAddr, message: Vec<u8>) -> Self {
+        Self { to, message, may_connect: false }
+    }
 }
 
 /// Where a message came from, and so where and how it is answered.
@@ -53,8 +65,10 @@ pub(crate) struct Gateway {
     pub(crate) switch: Switch,
     pub(crate) library: Arc<Library>,
     pub(crate) status: Arc<Status>,
-    responder: Responder,
+    pub(crate) responder: Responder,
     waiting: WaitingRoom,
+    segmented: Vec<Segmented>,
+    congestion: Congestion,
     association: Association,
     requester: Requester<Outgoing>,
     outbox: Outbox,
@@ -73,7 +87,8 @@ impl Gateway {
         Self {
             mid: settings.mid.clone().unwrap_or(address.into()),
             status: Arc::new(Status { workers: engine.workers().cloned().collect(), ..Status::default() }),
-            association: Association::new(&settings.controllers, seed, now),
+            association: Association::new(&settings, seed, now),
+            congestion: Congestion::new(settings.congestion_load, now),
             requester: Requester::new(
                 Backoff { give_up: settings.controller_timeout, ..Backoff::default() },
                 seed,
@@ -83,6 +98,7 @@ impl Gateway {
             library: Arc::new(library),
             responder: Responder::default(),
             waiting: WaitingRoom::default(),
+            segmented: Vec::new(),
             outbox: Outbox::default(),
             service: Service::default(),
             transmits: VecDeque::new(),
@@ -98,10 +114,26 @@ impl Gateway {
             return self.status.foreign_messages.add(1);
         }
         tracing::trace!(%from, text = ?String::from_utf8_lossy(bytes), "received");
-        match text::decode(bytes) {
+        let is_binary = self.settings.encoding == Encoding::Binary;
+        if ber::is_binary(bytes) != is_binary {
+            return self.refuse_encoding(from, bytes);
+        }
+        match mrfp_h248::decode(bytes) {
             Ok(message) => self.take_message(from, message, now),
             Err(error) => self.refuse_message(from, *error, now),
         }
+    }
+
+    /// Termination ids and digit-map names differ between text and binary, so one gateway speaks only one.
+    fn refuse_encoding(&mut self, to: SocketAddr, bytes: &[u8]) {
+        self.status.malformed_messages.add(1);
+        if mrfp_h248::decode(bytes).is_ok_and(|message| matches!(message.body, Body::Error(_))) {
+            return;
+        }
+        let (theirs, ours) =
+            if ber::is_binary(bytes) { (Encoding::Binary, "text") } else { (Encoding::Text, "binary") };
+        let error = ErrorCode::MESSAGE_SYNTAX.because(format!("this gateway is set to the {ours} encoding"));
+        self.send_error(to, 1, error, theirs);
     }
 
     fn take_message(
@@ -124,6 +156,7 @@ impl Gateway {
                 address,
                 version,
                 ErrorCode::TOO_MANY_TRANSACTIONS.because("a message has at most 64 transactions"),
+                self.settings.encoding,
             );
         }
         for transaction in transactions {
@@ -132,7 +165,9 @@ impl Gateway {
                 Transaction::Reply(reply) => self.take_reply(&origin, &reply, now),
                 Transaction::Pending(id) => self.take_pending(id, now),
                 Transaction::Ack(ranges) => self.responder.acknowledge(&origin.mid, &ranges),
-                Transaction::SegmentAck(..) => {}
+                Transaction::SegmentAck(id, segment) => {
+                    self.segment_arrived(&origin, id, segment.number, now)
+                }
             }
         }
     }
@@ -149,35 +184,38 @@ impl Gateway {
             Some(id) => self.send(from, version, Transaction::Reply(Reply::new(id, Err(error.descriptor())))),
             // Two ends that answered each other's errors would never stop.
             None if error.in_answer => {}
-            None => self.send_error(from, version, error.descriptor()),
+            None => self.send_error(from, version, error.descriptor(), self.settings.encoding),
         }
     }
 
-    fn encode(&self, version: u8, transaction: Transaction) -> Vec<u8> {
+    fn encode(&self, version: u8, transaction: Transaction) -> Result<Vec<u8>, ber::EncodeError> {
         self.settings.encoding.encode(&Message::new(version, self.mid.clone(), vec![transaction]))
     }
 
+    /// For transactions that name no package or termination, and so can always be encoded.
     fn send(&mut self, to: SocketAddr, version: u8, transaction: Transaction) {
-        self.transmits.push_back(Transmit { to, message: self.encode(version, transaction) });
+        self.transmits.extend(self.encode(version, transaction).map(|message| Transmit::answer(to, message)));
     }
 
-    fn send_error(&mut self, to: SocketAddr, version: u8, error: ErrorDescriptor) {
+    fn send_error(&mut self, to: SocketAddr, version: u8, error: ErrorDescriptor, encoding: Encoding) {
         let message =
             Message { authentication: None, version, mid: self.mid.clone(), body: Body::Error(error) };
-        self.transmits.push_back(Transmit { to, message: self.settings.encoding.encode(&message) });
+        self.transmits.extend(encoding.encode(&message).map(|message| Transmit::answer(to, message)));
     }
 
     /// Does all that is due, after any input.
     pub(crate) fn poll(&mut self, now: Instant) {
         self.serve_waiting(now);
-        self.switch.poll(now);
-        self.poll_service(now);
-        self.poll_outgoing(now);
-        self.switch.engine.flush();
         if self.next_housekeeping <= now {
             self.next_housekeeping = now + HOUSEKEEPING;
             self.responder.expire(now);
+            self.measure_load(now);
         }
+        self.switch.poll(now);
+        self.poll_service(now);
+        self.poll_segments(now);
+        self.poll_outgoing(now);
+        self.switch.engine.flush();
         self.status.contexts.set(self.switch.context_count() as u64);
         self.status.terminations.set(self.switch.termination_count() as u64);
         self.status.idle_port_pairs.set(self.switch.ports.idle() as u64);
@@ -191,6 +229,7 @@ impl Gateway {
             self.requester.deadline(),
             self.association.deadline(),
             self.service.deadline(),
+            self.segmented.iter().map(Segmented::deadline).min(),
         ];
         timers.into_iter().flatten().fold(self.next_housekeeping, Instant::min)
     }

@@ -5,12 +5,13 @@ use std::time::{Instant, SystemTime};
 
 use mrfp_h248::transaction::Due;
 use mrfp_h248::{
-    AckRange, Action, Command, ContextId, Descriptor, LATEST_VERSION, Reply, Request, ServiceAddress,
-    Services, TerminationId, Transaction, TransactionId,
+    AckRange, Action, Command, ContextId, Descriptor, EventSpec, ObservedEvent, ObservedEvents, Reply,
+    Request, RequestId, ServiceAddress, Services, TerminationId, Transaction, TransactionId, Verb,
 };
 
 use super::association::Attempt;
 use super::{Gateway, Origin, Transmit};
+use crate::Transport;
 use crate::switch::{ControllerChange, service_change};
 use crate::termination::{Notice, Serial};
 
@@ -33,6 +34,8 @@ impl Gateway {
         }
         while let Some(due) = self.requester.poll(now) {
             match due {
+                // A connection loses nothing; its end is noticed, and the request then sent anew.
+                Due::Repeat(_) if self.settings.transport != Transport::Udp => {}
                 Due::Repeat(outgoing) => self.transmits.push_back(outgoing.transmit.clone()),
                 Due::GaveUp(outgoing) => self.unanswered(&outgoing, now),
             }
@@ -40,6 +43,22 @@ impl Gateway {
         if self.association.is_leaving && self.switch.context_count() == 0 {
             self.association.controller_failed(now);
             self.recall_requests();
+        }
+        if self.association.needs_probing(now) {
+            // As if the controller had asked for it/ito; request 0 marks an event that is provisioned.
+            let event = ObservedEvent {
+                time: Some(SystemTime::now().into()),
+                event: EventSpec::new("it/ito", Vec::new()),
+            };
+            let observed =
+                Descriptor::ObservedEvents(ObservedEvents { request: RequestId(0), events: vec![event] });
+            let command = Command::new(Verb::Notify, TerminationId::root(), vec![observed]);
+            self.post(Notice {
+                about: Serial::ROOT,
+                context: ContextId::NULL,
+                command,
+                topic: Some("it/ito".into()),
+            });
         }
         if let Some(attempt) = self.association.poll(now) {
             self.register(attempt, now);
@@ -70,10 +89,16 @@ impl Gateway {
         let (timers, backoff) = (self.switch.root_properties(), &mut self.requester.backoff);
         (backoff.first, backoff.longest, backoff.pending_limit) =
             (timers.first_repeat, timers.longest_repeat, timers.their_pending_limit);
-        let transmit = Transmit {
-            to,
-            message: self.encode(version, Transaction::Request(Request { id, actions: vec![action] })),
+        let message = match self.encode(version, Transaction::Request(Request { id, actions: vec![action] }))
+        {
+            Ok(message) => message,
+            Err(cause) => {
+                tracing::error!(%cause, "cannot encode a request");
+                self.status.dropped_notices.add(1);
+                return about.into_iter().for_each(|about| self.outbox.done(about));
+            }
         };
+        let transmit = Transmit { to, message, may_connect: !self.association.is_open() };
         self.transmits.push_back(transmit.clone());
         self.requester.sent(id, Outgoing { transmit, about }, now);
     }
@@ -83,7 +108,7 @@ impl Gateway {
         let mut command: Command = service_change(TerminationId::root(), method, reason);
         if let [Descriptor::Services(services)] = &mut command.descriptors[..] {
             (services.profile, services.version) =
-                (Some(self.settings.profile.clone()), Some(LATEST_VERSION));
+                (Some(self.settings.profile.clone()), Some(self.settings.version));
             services.time = Some(SystemTime::now().into());
         }
         let id = self.requester.next_id();
@@ -105,7 +130,7 @@ impl Gateway {
         }
         match about {
             Some(about) => self.outbox.done(about),
-            None if reply.error().is_some() => self.association.attempt_failed(now),
+            None if reply.error().is_some() => self.association.refused(now),
             None => {
                 let services =
                     reply.commands().flat_map(|command| &command.descriptors).find_map(|descriptor| {
@@ -135,8 +160,8 @@ impl Gateway {
             self.association.redirected(self.settings.controller_at(mid)?, now);
             return Ok(());
         }
-        let version = services.version.unwrap_or(LATEST_VERSION);
-        if !(1..=LATEST_VERSION).contains(&version) {
+        let version = services.version.unwrap_or(self.settings.version);
+        if !(1..=self.settings.version).contains(&version) {
             return Err(format!("the controller wants version {version}"));
         }
         // Another version of our profile will do: what it lacks is refused command by command.
@@ -176,6 +201,12 @@ impl Gateway {
                 self.recall_requests();
                 self.outbox.recall(about);
             }
+        }
+    }
+
+    pub(crate) fn connection_lost(&mut self, peer: SocketAddr, now: Instant) {
+        if self.association.connection_lost(peer, now) {
+            self.recall_requests();
         }
     }
 

@@ -6,12 +6,9 @@ use std::time::Instant;
 use mrfp_h248::transaction::Admission;
 use mrfp_h248::{ErrorCode, Reply, Request, Transaction, Verb};
 
-use super::{Gateway, Origin, Transmit};
+use super::{Gateway, Origin};
 use crate::Outcome;
 use crate::packages::Clips;
-
-/// The most that a UDP datagram over IPv4 can carry.
-const MAX_REPLY_BYTES: usize = 65_507;
 
 impl Gateway {
     pub(super) fn take_request(&mut self, origin: &Origin, request: Request, now: Instant) {
@@ -19,9 +16,10 @@ impl Gateway {
         match self.responder.admit(&origin.mid, id, now) {
             Admission::New => return self.begin(origin, request, now),
             Admission::Running => self.repeat_pending(origin, id),
-            Admission::Answered(messages) => self
-                .transmits
-                .extend(messages.iter().map(|message| Transmit { to, message: message.clone() })),
+            Admission::Answered(messages) => {
+                let messages = messages.to_vec();
+                self.send_reply(origin, id, messages, now);
+            }
             Admission::Acknowledged => {}
             Admission::Full => {
                 let full = ErrorCode::INSUFFICIENT_RESOURCES
@@ -89,13 +87,10 @@ impl Gateway {
             tracing::info!(from = %origin.address, transaction = id.0, code = error.code.0, cause = error.text, "refused a command");
             self.status.failed_requests.add(1);
         }
-        let mut message = self.encode(origin.version, Transaction::Reply(reply));
-        if message.len() > MAX_REPLY_BYTES {
-            let error = ErrorCode::REPLY_TOO_LARGE
-                .because("the commands were run, but their reply does not fit in a message");
-            message = self.encode(origin.version, Transaction::Reply(Reply::new(id, Err(error))));
-        }
-        self.responder.answer(&origin.mid, id, vec![message.clone()], now);
-        self.transmits.push_back(Transmit { to: origin.address, message });
+        let messages = self.encode_reply(origin.version, reply).unwrap_or_else(|error| {
+            self.encode(origin.version, Transaction::Reply(Reply::new(id, Err(error)))).into_iter().collect()
+        });
+        self.responder.answer(&origin.mid, id, messages.clone(), now);
+        self.send_reply(origin, id, messages, now);
     }
 }

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use mrfp_h248::{ContextId, Descriptor, ErrorCode, Method, TerminationId};
+use mrfp_h248::{ContextId, Descriptor, Method, TerminationId};
 
 use super::Gateway;
 use super::outbox::Outbox;
@@ -27,6 +27,8 @@ pub enum Operation {
     Drain,
     /// End all calls and exit.
     Stop,
+    /// Change the limit on contexts, and tell the controller. `None` is the number of port pairs.
+    SetMaxContexts(Option<u32>),
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -58,6 +60,15 @@ impl Gateway {
             (_, Service::Exiting { .. }) | (Operation::Unlock, Service::Running) => {}
             (Operation::Lock, Service::Locked)
             | (Operation::Lock | Operation::Drain, Service::Draining { .. }) => {}
+            (Operation::SetMaxContexts(limit), service) => {
+                if self.switch.set_max_contexts(limit) && !self.association.is_open() {
+                    // Restart would also say that we are in service.
+                    let method =
+                        if service == Service::Running { Method::Restart } else { Method::Disconnected };
+                    let command = service_change(TerminationId::root(), method, "917 Capability Change");
+                    self.post(Notice { about: Serial::ROOT, context: ContextId::NULL, command, topic: None });
+                }
+            }
             (Operation::Unlock, _) => {
                 self.enter(Service::Running);
                 self.announce(Method::Restart, "900 Service Restored", None);
@@ -92,8 +103,7 @@ impl Gateway {
         self.service = service;
         let is_locked = service != Service::Running;
         self.status.locked.set(is_locked.into());
-        self.switch.refusal =
-            is_locked.then(|| ErrorCode::SERVICE_UNAVAILABLE.because("the gateway is out of service"));
+        self.switch.is_locked = is_locked;
     }
 
     /// Tells a controller that takes us to be in service, if we are not.

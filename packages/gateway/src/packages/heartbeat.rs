@@ -36,7 +36,7 @@ impl Watch for Silence {
     }
 
     fn observe(&mut self, occurrence: &Occurrence, now: Instant) -> Reaction {
-        let has_run_out = matches!(occurrence, Occurrence::Time) && self.due.is_some_and(|due| due <= now);
+        let has_run_out = matches!(occurrence, Occurrence::Time(_)) && self.due.is_some_and(|due| due <= now);
         if has_run_out || matches!(occurrence, Occurrence::Addressed) {
             self.start(now);
         }

@@ -158,7 +158,7 @@ impl Watch for Collector {
                 (self.awaits_release, self.due) = (true, None);
                 Reaction::Absorb
             }
-            (Occurrence::Time, None) if self.due.is_some_and(|due| due <= now) => {
+            (Occurrence::Time(_), None) if self.due.is_some_and(|due| due <= now) => {
                 let how = dialling.verdict();
                 Reaction::Report(self.complete(how))
             }

@@ -1,4 +1,4 @@
-//! ipnapt: learning the far end's address from its packets (H.248.37).
+//! ipnapt, and its private twin mrfpnat: learning the far end's address from its packets (H.248.37).
 
 use mrfp_engine::Latch;
 

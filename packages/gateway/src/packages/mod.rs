@@ -3,10 +3,13 @@
 
 mod announcement;
 mod arguments;
+mod congestion;
 mod generic;
 mod heartbeat;
+mod inactivity;
 mod key_detection;
 mod latch;
+mod marking;
 mod network;
 mod properties;
 mod root;
@@ -20,9 +23,10 @@ use mrfp_library::Reference;
 
 use crate::Outcome;
 pub(crate) use arguments::Arguments;
+pub(crate) use marking::DSCP;
 pub(crate) use network::{JITTER_LIMIT, Usage};
 pub(crate) use properties::{Properties, Property};
-pub(crate) use root::{RootProperties, root_properties};
+pub(crate) use root::{MAX_CONTEXTS, RootProperties, root_properties};
 pub(crate) use signal::{Clips, Effect, Playback, Sounds, pause_after};
 pub(crate) use watch::{Occurrence, Reaction, Watch};
 
@@ -38,7 +42,19 @@ static SUPPORTED: &[(&str, &dyn Package)] = &[
     ("dd", &key_detection::KeyDetection),
     ("an", &announcement::Announcement),
     ("ipnapt", &latch::Latching),
+    ("bcg", &tones::Tones),
+    ("xcg", &tones::Tones),
+    ("srvtn", &tones::Tones),
+    ("xsrvtn", &tones::Tones),
+    ("int", &tones::Tones),
+    ("biztn", &tones::Tones),
+    ("conftn", &tones::Tones),
+    ("mrfpnat", &latch::Latching),
+    ("ds", &marking::Marking),
     ("hangterm", &heartbeat::Heartbeat),
+    ("it", &inactivity::Inactivity),
+    ("chp", &congestion::Congestion),
+    ("ocp", &congestion::Congestion),
 ];
 
 /// Where an item applies.

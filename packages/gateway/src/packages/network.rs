@@ -1,17 +1,19 @@
-//! nt and rtp: statistics, and the wait for packets that are out of order (H.248.1 E.11, E.12).
+//! nt and rtp: statistics, failures, and the wait for packets that are out of order (H.248.1 E.11, E.12).
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use mrfp_engine::LegStatistics;
-use mrfp_h248::Value;
+use mrfp_h248::{Parameter, Value};
 
-use super::{Package, Property, Scope};
+use super::watch::Passive;
+use super::{Arguments, Item, Occurrence, Package, Property, Reaction, Scope, Watch};
+use crate::Outcome;
 
 pub(super) struct Network;
 
 /// In milliseconds.
 pub(crate) const JITTER_LIMIT: Property =
-    Property { name: "nt/jit", scope: Scope::Stream, settable: Some(0..=10_000) };
+    Property { name: "nt/jit", scope: Scope::Stream, settable: Some(0..=10_000), is_octet: false };
 
 /// A termination's statistics, over all its streams.
 #[derive(Debug, Clone, Copy, Default)]
@@ -61,7 +63,18 @@ impl Usage {
 
 impl Package for Network {
     fn offers(&self, item: &str) -> bool {
-        !matches!(item, "netfail" | "qualert" | "pltrans")
+        item != "pltrans"
+    }
+
+    fn event(&self, item: Item, arguments: &mut Arguments<'_>) -> Outcome<Box<dyn Watch>> {
+        match item.name {
+            "netfail" => Ok(Box::new(Passive(failure))),
+            "qualert" => {
+                let threshold = arguments.number("th", 0..=99)?.ok_or_else(|| arguments.missing("th"))?;
+                Ok(Box::new(Quality { threshold, due: None, before: None, is_poor: false }))
+            }
+            _ => Err(item.cannot_detect()),
+        }
     }
 
     fn property(&self, _: &str) -> Option<Property> {
@@ -80,5 +93,53 @@ impl Package for Network {
             "delay" => Value::word(usage.delay),
             _ => return None,
         })
+    }
+}
+
+fn failure(occurrence: &Occurrence) -> Option<Vec<Parameter>> {
+    let Occurrence::NetworkFailure(cause) = occurrence else { return None };
+    Some(vec![Parameter::new("cs", Value::string(&format!("cannot send: {cause}")))])
+}
+
+/// Loss is judged over this time, or longer if fewer packets than this are expected in it.
+const QUALITY_INTERVAL: Duration = Duration::from_secs(2);
+const QUALITY_PACKETS: u64 = 50;
+
+/// Reports when the loss of packets rises above a percentage.
+#[derive(Clone)]
+struct Quality {
+    threshold: u32,
+    due: Option<Instant>,
+    before: Option<Usage>,
+    is_poor: bool,
+}
+
+impl Watch for Quality {
+    fn start(&mut self, now: Instant) {
+        self.due = Some(now);
+    }
+
+    fn observe(&mut self, occurrence: &Occurrence, now: Instant) -> Reaction {
+        let (Occurrence::Time(usage), true) = (occurrence, self.due.is_some_and(|due| due <= now)) else {
+            return Reaction::Ignore;
+        };
+        self.due = Some(now + QUALITY_INTERVAL);
+        let lately = usage.since(self.before.get_or_insert(*usage));
+        if lately.packets_expected < QUALITY_PACKETS {
+            return Reaction::Ignore;
+        }
+        self.before = Some(*usage);
+        let was_poor = std::mem::replace(&mut self.is_poor, lately.loss_percent() > self.threshold.into());
+        match (was_poor, self.is_poor) {
+            (false, true) => Reaction::Status(vec![Parameter::new(
+                "th",
+                Value::word(lately.loss_percent().ceil().min(99.0) as u8),
+            )]),
+            _ => Reaction::Ignore,
+        }
+    }
+
+    fn deadline(&self) -> Option<Instant> {
+        self.due
     }
 }

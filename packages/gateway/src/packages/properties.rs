@@ -16,11 +16,13 @@ pub(crate) struct Property {
     pub(crate) scope: Scope,
     /// `None` if the controller may only read it.
     pub(crate) settable: Option<RangeInclusive<u32>>,
+    /// It is written as two hexadecimal digits.
+    pub(crate) is_octet: bool,
 }
 
 impl Property {
     pub(crate) fn write(&self, number: u32) -> Value {
-        Value::word(number)
+        if self.is_octet { Value::word(format_args!("{number:02X}")) } else { Value::word(number) }
     }
 
     fn read(&self, value: &ParameterValue) -> Outcome<u32> {
@@ -29,7 +31,13 @@ impl Property {
             .settable
             .as_ref()
             .ok_or_else(|| ErrorCode::READ_ONLY_PROPERTY.because(format!("{name} is read-only")))?;
-        let number = if let ParameterValue::Is(value) = value { value.integer() } else { None };
+        let number = match value {
+            ParameterValue::Is(value) if self.is_octet => {
+                i64::from_str_radix(value.as_str().trim_start_matches("0x"), 16).ok()
+            }
+            ParameterValue::Is(value) => value.integer(),
+            _ => None,
+        };
         number
             .and_then(|number| u32::try_from(number).ok())
             .filter(|number| range.contains(number))

@@ -7,20 +7,22 @@ use super::{Package, Properties, Property, Scope};
 pub(super) struct Root;
 
 const fn limit(name: &'static str) -> Property {
-    Property { name, scope: Scope::Root, settable: None }
+    Property { name, scope: Scope::Root, settable: None, is_octet: false }
 }
 
 const fn timer(name: &'static str) -> Property {
-    Property { name, scope: Scope::Root, settable: Some(10..=30_000) }
+    Property { name, scope: Scope::Root, settable: Some(10..=30_000), is_octet: false }
 }
 
 const fn pending_limit(name: &'static str) -> Property {
-    Property { name, scope: Scope::Root, settable: Some(1..=1000) }
+    Property { name, scope: Scope::Root, settable: Some(1..=1000), is_octet: false }
 }
+
+pub(crate) const MAX_CONTEXTS: Property = limit("root/maxNumberOfContexts");
 
 /// Each with its value at start, where that is not a setting.
 const PROPERTIES: [(Property, u32); 8] = [
-    (limit("root/maxNumberOfContexts"), 0),
+    (MAX_CONTEXTS, 0),
     (limit("root/maxTerminationsPerContext"), 0),
     (timer("root/normalMGExecutionTime"), 100),
     (timer("root/normalMGCExecutionTime"), 200),

@@ -1,4 +1,4 @@
-//! tonegen, and the packages that extend it with tones: cg and dg (H.248.1 E.3, E.5, E.7).
+//! tonegen, and the packages that extend it with tones (H.248.1 E.3, E.5, E.7; Q.1950 Annex A; H.248.27).
 
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
@@ -42,6 +42,44 @@ const TONES: &[(&str, &str, SignalKind, Manner)] = &[
     ("prt", "payphone", TimeOut, Over),
     ("cw", "call-waiting", TimeOut, Over),
     ("cr", "caller-waiting", TimeOut, Alone),
+    ("bdt", "dial", TimeOut, Alone),
+    ("brt", "ringing", TimeOut, Alone),
+    ("bbt", "busy", TimeOut, Alone),
+    ("bct", "congestion", TimeOut, Alone),
+    ("bsit", "special-information", TimeOut, Alone),
+    ("bwt", "warning", TimeOut, Over),
+    ("bpt", "payphone", TimeOut, Over),
+    ("bcw", "call-waiting", TimeOut, Over),
+    ("bcr", "caller-waiting", TimeOut, Alone),
+    ("bpy", "pay", TimeOut, Over),
+    ("cmft", "comfort", TimeOut, Alone),
+    ("roh", "off-hook-warning", TimeOut, Alone),
+    ("nack", "negative", TimeOut, Alone),
+    ("vac", "vacant-number", TimeOut, Alone),
+    ("spec", "special-dial", TimeOut, Alone),
+    ("rdt", "recall-dial", TimeOut, Alone),
+    ("conf", "confirmation", Brief, Alone),
+    ("ht", "held", TimeOut, Alone),
+    ("mwt", "message-waiting", TimeOut, Alone),
+    ("xferdt", "transfer-dial", TimeOut, Alone),
+    ("cft", "call-forward", Brief, Alone),
+    ("ccst", "credit-card", Brief, Alone),
+    ("srdt", "special-recall-dial", TimeOut, Alone),
+    ("pend", "intrusion-pending", Brief, Over),
+    ("int", "intrusion", Brief, Over),
+    ("rem", "intrusion-reminder", Brief, Over),
+    ("tbi", "toll-break-in", Brief, Over),
+    ("intque", "intrusion-queue", Brief, Over),
+    ("bv", "busy-verification", Brief, Over),
+    ("ofque", "off-hook-queuing", Brief, Alone),
+    ("erwt", "expensive-route", Brief, Alone),
+    ("ddt", "distinctive-dial", TimeOut, Alone),
+    ("idt", "internal-dial", TimeOut, Alone),
+    ("enter", "conference-enter", Brief, Over),
+    ("exit", "conference-exit", Brief, Over),
+    ("lock", "conference-lock", Brief, Over),
+    ("unlock", "conference-unlock", Brief, Over),
+    ("timelim", "conference-time-limit", Brief, Over),
 ];
 
 fn key_clip(key: Key) -> Arc<Clip> {

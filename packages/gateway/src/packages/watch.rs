@@ -6,6 +6,8 @@ use dyn_clone::DynClone;
 use mrfp_codecs::dtmf::{Key, Keys};
 use mrfp_h248::{Completion, Name, Parameter};
 
+use super::Usage;
+
 /// Something that happens to a termination.
 #[derive(Debug, Clone)]
 pub(crate) enum Occurrence {
@@ -18,8 +20,14 @@ pub(crate) enum Occurrence {
     },
     /// The controller has sent a command for the termination; for ROOT, any message.
     Addressed,
-    /// A watch's deadline has come.
-    Time,
+    /// A watch's deadline has come; these are the statistics then.
+    Time(Usage),
+    /// What a stream sends is being refused.
+    NetworkFailure(std::io::ErrorKind),
+    /// For ROOT: the load has been measured, and this percentage of it should be shed.
+    Load(u8),
+    /// For ROOT: a call has been asked for during congestion.
+    Overload,
     /// The context has met a fault of ours.
     Fault,
 }

@@ -1,5 +1,10 @@
 //! The sockets, the clock and the file reading around the gateway's logic.
 
+mod connections;
+mod framing;
+mod network;
+mod sctp;
+
 use std::io;
 use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
@@ -7,15 +12,13 @@ use std::time::Instant;
 
 use mrfp_engine::Engine;
 use mrfp_library::{FolderError, Library};
-use tokio::net::UdpSocket;
+
 use tokio::sync::{Notify, mpsc};
 use tokio::task::JoinSet;
 
 use crate::control::Gateway;
-use crate::{Operation, Settings, Status};
-
-/// Room for a burst of some thousand commands, where the system allows it.
-const RECEIVE_BUFFER: usize = 4 << 20;
+use crate::{Encoding, Operation, Settings, Status};
+use network::{Input, Network};
 
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -26,6 +29,8 @@ pub enum StartError {
     MediaAddress(IpAddr, io::Error),
     #[error("the controller {0} cannot be reached from {1}")]
     Unreachable(SocketAddr, SocketAddr),
+    #[error("in the binary encoding, terminations can only be named rtp/$")]
+    BinaryNames,
     #[error(transparent)]
     Folder(#[from] FolderError),
     #[error("cannot start the media threads: {0}")]
@@ -46,7 +51,7 @@ impl Operator {
 /// A gateway with its sockets open and its media threads started.
 pub struct Server {
     gateway: Gateway,
-    socket: UdpSocket,
+    network: Network,
     address: SocketAddr,
     media_news: Arc<Notify>,
     operator: Operator,
@@ -69,13 +74,16 @@ fn check_addresses(settings: &Settings) -> Result<(), StartError> {
 impl Server {
     pub async fn start(mut settings: Settings) -> Result<Self, StartError> {
         check_addresses(&settings)?;
+        if settings.encoding == Encoding::Binary
+            && settings.termination_id != Settings::default().termination_id
+        {
+            return Err(StartError::BinaryNames);
+        }
         let library = Library::open(
             [&settings.assets, &settings.recordings].into_iter().flatten().map(|path| path.as_path()),
         )?;
-        let fail = |error| StartError::Listen(settings.listen, error);
-        let socket = UdpSocket::bind(settings.listen).await.map_err(fail)?;
-        socket2::SockRef::from(&socket).set_recv_buffer_size(RECEIVE_BUFFER).map_err(fail)?;
-        let address = socket.local_addr().map_err(fail)?;
+        let (network, address) =
+            Network::open(&settings).map_err(|error| StartError::Listen(settings.listen, error))?;
         settings.listen = address;
 
         let open_files = mrfp_engine::raise_open_file_limit();
@@ -89,7 +97,7 @@ impl Server {
         tracing::info!(h248 = %address, workers = settings.workers, real_time = engine.is_real_time(), open_files, "started");
         let gateway = Gateway::new(settings, library, engine, fastrand::u64(..), Instant::now());
         let (operator, operations) = mpsc::unbounded_channel();
-        Ok(Self { gateway, socket, address, media_news, operator: Operator(operator), operations })
+        Ok(Self { gateway, network, address, media_news, operator: Operator(operator), operations })
     }
 
     /// The address on which H.248 is received.
@@ -107,29 +115,27 @@ impl Server {
 
     /// Serves until it has been stopped or drained.
     pub async fn run(self) {
-        let Self { mut gateway, socket, media_news, mut operations, .. } = self;
-        let (mut buffer, mut loads) = (vec![0; 1 << 16], JoinSet::new());
+        let Self { mut gateway, mut network, media_news, mut operations, .. } = self;
+        let mut loads = JoinSet::new();
         loop {
             gateway.poll(Instant::now());
             while let Some(transmit) = gateway.next_transmit() {
                 tracing::trace!(to = %transmit.to, text = ?String::from_utf8_lossy(&transmit.message), "sending");
-                if let Err(error) = socket.send_to(&transmit.message, transmit.to).await {
-                    tracing::debug!(to = %transmit.to, %error, "cannot send");
-                }
+                network.send(transmit).await;
             }
             while let Some(reference) = gateway.next_load() {
                 let library = Arc::clone(&gateway.library);
                 loads.spawn_blocking(move || (library.load(&reference, Instant::now()), reference));
             }
             if gateway.has_finished(Instant::now()) {
-                return;
+                return network.close().await;
             }
             tokio::select! {
-                received = socket.recv_from(&mut buffer) => {
-                    if let Ok((length, from)) = received {
-                        gateway.receive(from, &buffer[..length], Instant::now());
-                    }
-                }
+                input = network.receive() => match input {
+                    Input::Message(from, message) => gateway.receive(from, &message, Instant::now()),
+                    Input::Lost(peer) => gateway.connection_lost(peer, Instant::now()),
+                    Input::Refused => gateway.status.foreign_messages.add(1),
+                },
                 Some(Ok((result, reference))) = loads.join_next() => gateway.loaded(&reference, &result),
                 Some(operation) = operations.recv() => gateway.operate(operation, Instant::now()),
                 () = media_news.notified() => {}

@@ -24,6 +24,8 @@ pub(super) struct Run<'a> {
     pub(super) context: ContextId,
     /// The first termination whose name we chose.
     pub(super) chosen: Option<Serial>,
+    /// An emergency call is let in despite congestion.
+    pub(super) is_urgent: bool,
     replies: Vec<ActionReply>,
 }
 
@@ -62,7 +64,12 @@ impl Switch {
     pub(crate) fn execute(&mut self, actions: &[Action], clips: &Clips, now: Instant) -> Vec<ActionReply> {
         let mut replies = Vec::new();
         for action in actions {
-            let mut run = Run { now, clips, context: action.context, chosen: None, replies: Vec::new() };
+            let is_urgent = action
+                .properties
+                .as_ref()
+                .is_some_and(|each| each.emergency == Some(true) || each.ieps == Some(true));
+            let mut run =
+                Run { now, clips, is_urgent, context: action.context, chosen: None, replies: Vec::new() };
             let outcome = self.run_action(action, &mut run);
             let goes_on = outcome == Ok(true);
             if outcome.is_err() || run.replies.is_empty() {

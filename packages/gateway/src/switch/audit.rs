@@ -69,31 +69,18 @@ pub(super) fn check_audit(items: &[AuditItem]) -> Outcome<()> {
     })
 }
 
-pub(super) fn kind_of(item: &AuditItem) -> DescriptorKind {
-    match item {
-        AuditItem::Whole(kind) => *kind,
-        AuditItem::Media(_) => DescriptorKind::Media,
-        AuditItem::Event { .. } => DescriptorKind::Events,
-        AuditItem::BufferedEvent { .. } => DescriptorKind::EventBuffer,
-        AuditItem::Signal { .. } => DescriptorKind::Signals,
-        AuditItem::DigitMap(_) => DescriptorKind::DigitMap,
-        AuditItem::Statistic(_) => DescriptorKind::Statistics,
-        AuditItem::Package(_) => DescriptorKind::Packages,
-    }
-}
-
 /// Answers the items with one descriptor of each kind. `whole` gives all there is of a kind.
 pub(super) fn answer(
     items: &[AuditItem],
     whole: impl Fn(DescriptorKind) -> Vec<Descriptor>,
 ) -> Vec<Descriptor> {
     let (mut reply, mut done) = (Vec::new(), Vec::new());
-    for kind in items.iter().map(kind_of) {
+    for kind in items.iter().map(AuditItem::kind) {
         if done.contains(&kind) {
             continue;
         }
         done.push(kind);
-        let asked: Vec<_> = items.iter().filter(|item| kind_of(item) == kind).collect();
+        let asked: Vec<_> = items.iter().filter(|item| item.kind() == kind).collect();
         let is_whole = asked.iter().any(|item| matches!(item, AuditItem::Whole(_)));
         let before = reply.len();
         reply.extend(

@@ -8,10 +8,10 @@ use mrfp_h248::{
 };
 
 use super::Switch;
-use super::audit::{answer, check_audit, kind_of};
-use crate::Outcome;
+use super::audit::{answer, check_audit};
 use crate::packages::{self, Item, Scope, own_items};
 use crate::termination::Termination;
+use crate::{Encoding, Outcome};
 
 fn items(termination: &Termination, kind: Kind) -> impl Iterator<Item = Item> {
     let packages = packages::all().filter(|(_, handler)| termination.is_root() || !handler.is_for_root());
@@ -40,15 +40,18 @@ impl Switch {
         asked: &[AuditItem],
     ) -> Outcome<Vec<Descriptor>> {
         check_audit(asked)?;
-        if asked
-            .iter()
-            .any(|item| matches!(kind_of(item), DescriptorKind::DigitMap | DescriptorKind::Packages))
+        if asked.iter().any(|item| matches!(item.kind(), DescriptorKind::DigitMap | DescriptorKind::Packages))
         {
             return Err(
                 ErrorCode::MISPLACED_DESCRIPTOR.because("DigitMap and Packages are audited with AuditValue")
             );
         }
-        let names = |kind| items(termination, kind).map(Item::full_name);
+        let has_id =
+            |item: &Item, kind| item.package.item(kind, item.name).is_some_and(|entry| entry.id.is_some());
+        let is_binary = self.settings.encoding == Encoding::Binary;
+        let names = |kind| {
+            items(termination, kind).filter(move |item| !is_binary || has_id(item, kind)).map(Item::full_name)
+        };
         let spec = |name: Name| EventSpec::new(name, Vec::new());
         Ok(answer(asked, |kind| {
             vec![match kind {

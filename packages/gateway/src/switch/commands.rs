@@ -8,8 +8,9 @@ use mrfp_h248::{
 use super::Switch;
 use super::actions::Run;
 use super::audit::check_audit;
-use crate::Outcome;
+use crate::packages::Occurrence;
 use crate::termination::{Serial, Termination};
+use crate::{Encoding, Outcome};
 
 /// A binary termination id has room for this.
 const LAST_SERIAL: u32 = (1 << 24) - 1;
@@ -23,9 +24,10 @@ pub(super) fn audit_items(descriptors: &[Descriptor]) -> Option<&[AuditItem]> {
     })
 }
 
-/// The number after `last` that is not in use. There are far fewer in use than there are numbers.
-fn next_free(last: u32, highest: u32, is_used: impl Fn(u32) -> bool) -> u32 {
-    (last + 1..=highest).chain(1..=last).find(|&number| !is_used(number)).unwrap_or(last)
+/// The first number after `last` that is free. Each of those `in_use` can rule out two: by its number and by its name.
+fn next_free(last: u32, highest: u32, in_use: usize, is_used: impl Fn(u32) -> bool) -> Outcome<u32> {
+    let free = (last + 1..=highest).chain(1..=last).take(2 * in_use + 1).find(|&number| !is_used(number));
+    free.ok_or_else(|| ErrorCode::NO_TERMINATION_AVAILABLE.because("every name of this form is in use"))
 }
 
 impl Switch {
@@ -37,7 +39,13 @@ impl Switch {
     ) -> Outcome<(TerminationId, Vec<Descriptor>)> {
         let pattern = match id.as_str() {
             "$" => &self.settings.termination_id,
-            partial if id.has_choose() && !id.has_all() && partial.len() <= MAX_PATTERN => partial,
+            partial
+                if id.has_choose()
+                    && !id.has_all()
+                    && (partial.len() <= MAX_PATTERN || self.settings.encoding == Encoding::Binary) =>
+            {
+                partial
+            }
             _ if self.names.contains_key(id) => {
                 return Err(ErrorCode::ALREADY_IN_CONTEXT.because(format!("{id} is in a context")));
             }
@@ -55,13 +63,17 @@ impl Switch {
                     .because(format!("there is no {id}; add $ to make a termination")));
             }
         };
-        let name = |number: u32| TerminationId::from(fill(pattern, number).as_str());
+        let pattern = TerminationId::from(pattern);
+        let name = |number: u32| pattern.with_number(number);
         let is_used = |number| {
             self.terminations.contains_key(&Serial(number)) || self.names.contains_key(&name(number))
         };
-        let serial = Serial(next_free(self.last_serial, LAST_SERIAL, is_used));
+        let serial = Serial(next_free(self.last_serial, LAST_SERIAL, self.terminations.len(), is_used)?);
         let (id, termination) = (name(serial.0), Termination::new(serial, name(serial.0), run.now));
         self.check_room(run.context)?;
+        if run.context == ContextId::CHOOSE {
+            self.admit_call(run)?;
+        }
         let amendment = self.plan(Some(&termination), serial, descriptors, run)?;
 
         self.last_serial = serial.0;
@@ -125,11 +137,7 @@ impl Switch {
         if *service_state == ServiceState::OutOfService {
             return Err(ErrorCode::NOT_ON_THIS_TERMINATION.because(format!("{id} is out of service")));
         }
-        // Moving a party out of a call adds no load, so it is not refused as a new call would be.
-        let refusal = self.refusal.take();
-        let room = self.check_room(run.context);
-        self.refusal = refusal;
-        room?;
+        self.check_room(run.context)?;
         let amendment = self.plan(None, serial, descriptors, run)?;
 
         let legs: Vec<_> = self.terminations[&serial].streams.iter().map(|stream| stream.leg).collect();
@@ -154,8 +162,22 @@ impl Switch {
             }
             None if self.contexts.len() >= limits.max_contexts => Err(ErrorCode::INSUFFICIENT_RESOURCES
                 .because(format!("there are {} contexts already", self.contexts.len()))),
-            None => self.refusal.clone().map_or(Ok(()), Err),
+            None => Ok(()),
         }
+    }
+
+    /// Moving a party to a new context adds no load, so only Add comes here.
+    fn admit_call(&mut self, run: &Run<'_>) -> Outcome<()> {
+        if self.is_locked {
+            return Err(ErrorCode::SERVICE_UNAVAILABLE.because("the gateway is out of service"));
+        }
+        if self.is_congested {
+            self.happen(Serial::ROOT, Occurrence::Overload, None, run.now);
+            if !run.is_urgent {
+                return Err(ErrorCode::INSUFFICIENT_RESOURCES.because("the gateway is congested"));
+            }
+        }
+        Ok(())
     }
 
     fn join(&mut self, serial: Serial, run: &mut Run<'_>) {
@@ -166,18 +188,13 @@ impl Switch {
     /// Makes a termination a member of the action's context, which is made now if need be.
     fn enrol(&mut self, serial: Serial, run: &mut Run<'_>) -> ContextId {
         if run.context == ContextId::CHOOSE {
-            self.last_context = next_free(self.last_context, LAST_CONTEXT, |number| {
-                self.contexts.contains_key(&ContextId(number))
-            });
+            let after = |number: &u32| Some(number % LAST_CONTEXT + 1);
+            let mut numbers = std::iter::successors(after(&self.last_context), after);
+            self.last_context =
+                numbers.find(|&number| !self.contexts.contains_key(&ContextId(number))).unwrap_or_default();
             run.context = ContextId(self.last_context);
         }
         self.contexts.entry(run.context).or_default().members.push(serial);
         run.context
     }
-}
-
-/// Puts the number in place of the last `$`. Any before it, such as a group or an interface, become 0.
-fn fill(pattern: &str, number: u32) -> String {
-    let (before, after) = pattern.rsplit_once('$').unwrap_or((pattern, ""));
-    format!("{}{number}{after}", before.replace('$', "0"))
 }

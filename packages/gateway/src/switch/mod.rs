@@ -14,11 +14,11 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use mrfp_engine::{CallId, Engine, Event, Order, Ports};
-use mrfp_h248::{ContextId, ErrorDescriptor, Method, TerminationId};
+use mrfp_h248::{ContextId, Method, TerminationId};
 use rustc_hash::FxHashMap;
 
 use crate::Settings;
-use crate::packages::{Occurrence, RootProperties, root_properties};
+use crate::packages::{MAX_CONTEXTS, Occurrence, RootProperties, root_properties};
 use crate::termination::{Effects, Notice, Serial, Termination};
 use context::Context;
 pub(crate) use service_change::{ControllerChange, service_change};
@@ -30,6 +30,7 @@ pub(crate) struct Switch {
     settings: Arc<Settings>,
     pub(crate) engine: Engine,
     pub(crate) ports: Ports,
+    port_pairs: u32,
     contexts: BTreeMap<ContextId, Context>,
     /// With ROOT.
     terminations: FxHashMap<Serial, Termination>,
@@ -40,8 +41,9 @@ pub(crate) struct Switch {
     changed: Vec<ContextId>,
     last_context: u32,
     last_serial: u32,
-    /// The answer to a request for a new context, while none is to be made.
-    pub(crate) refusal: Option<ErrorDescriptor>,
+    /// Either of these refuses new calls.
+    pub(crate) is_locked: bool,
+    pub(crate) is_congested: bool,
     /// What the controller has said about itself.
     pub(crate) controller_changes: Vec<ControllerChange>,
 }
@@ -49,13 +51,15 @@ pub(crate) struct Switch {
 impl Switch {
     pub(crate) fn new(settings: Arc<Settings>, engine: Engine, now: Instant) -> Self {
         let ports = Ports::new(settings.rtp_ports.clone());
+        let port_pairs = ports.idle() as u32;
         let mut root = Termination::new(Serial::ROOT, TerminationId::root(), now);
         root.properties =
-            root_properties(settings.max_contexts.unwrap_or(ports.idle() as u32), TERMINATIONS_PER_CONTEXT);
+            root_properties(settings.max_contexts.unwrap_or(port_pairs), TERMINATIONS_PER_CONTEXT);
         Self {
             settings,
             engine,
             ports,
+            port_pairs,
             contexts: BTreeMap::new(),
             terminations: FxHashMap::from_iter([(Serial::ROOT, root)]),
             names: HashMap::new(),
@@ -64,7 +68,8 @@ impl Switch {
             changed: Vec::new(),
             last_context: 0,
             last_serial: 0,
-            refusal: None,
+            is_locked: false,
+            is_congested: false,
             controller_changes: Vec::new(),
         }
     }
@@ -75,6 +80,13 @@ impl Switch {
 
     pub(crate) fn root_properties(&self) -> RootProperties {
         (&self.root().properties).into()
+    }
+
+    /// Returns whether that is a change. Contexts beyond a lower limit go on.
+    pub(crate) fn set_max_contexts(&mut self, limit: Option<u32>) -> bool {
+        let (before, limit) = (self.root().properties.get(&MAX_CONTEXTS), limit.unwrap_or(self.port_pairs));
+        self.with_termination(Serial::ROOT, |root, _| root.properties.set(MAX_CONTEXTS, limit));
+        before != Some(limit)
     }
 
     pub(crate) fn context_count(&self) -> usize {
@@ -100,7 +112,9 @@ impl Switch {
         }
         let due: Vec<_> =
             self.timers.iter().take_while(|(time, _)| *time <= now).map(|(_, serial)| *serial).collect();
-        due.into_iter().for_each(|serial| self.happen(serial, Occurrence::Time, None, now));
+        for serial in due {
+            self.happen(serial, Occurrence::Time(self.terminations[&serial].usage(now)), None, now);
+        }
         self.rewire();
     }
 
@@ -132,6 +146,12 @@ impl Switch {
             Event::KeyUp(leg, key, length) => {
                 self.happen(Serial::of(leg).0, Occurrence::KeyUp(key, length), Some(Serial::of(leg).1), now);
             }
+            Event::Unreachable(leg, cause) => self.happen(
+                Serial::of(leg).0,
+                Occurrence::NetworkFailure(cause),
+                Some(Serial::of(leg).1),
+                now,
+            ),
             Event::Failed => self.fail(ContextId(call.0), now),
             _ => {}
         }

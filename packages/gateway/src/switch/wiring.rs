@@ -9,7 +9,7 @@ use mrfp_h248::{ServiceState, StreamMode};
 use super::Switch;
 use super::context::Context;
 use crate::media::Stream;
-use crate::packages::JITTER_LIMIT;
+use crate::packages::{DSCP, JITTER_LIMIT};
 use crate::termination::{Serial, Termination};
 
 impl Switch {
@@ -54,6 +54,7 @@ impl Switch {
             _ => partner.filter(|partner| partner.receives() && stream.sends()).map(|partner| partner.leg),
         };
         settings.reported_keys = termination.detection.keys(Some(stream.id));
+        settings.dscp = stream.properties.get(&DSCP).unwrap_or(0) as u8;
         settings.longest_wait =
             stream.properties.get(&JITTER_LIMIT).map(|ms| Duration::from_millis(ms.into()));
         settings

@@ -1,0 +1,190 @@
+//! TCP connections and SCTP associations. Each has its own task and queue, so one that stalls holds up no other.
+
+use std::collections::HashMap;
+use std::io;
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::time::Duration;
+
+use socket2::{Domain, Protocol, SockRef, Socket, TcpKeepalive, Type};
+use tokio::net::{TcpListener, TcpSocket, TcpStream};
+use tokio::sync::mpsc;
+use tokio::task::{AbortHandle, JoinSet};
+use tokio::time::{sleep, timeout};
+
+use super::framing::Framing;
+use super::network::Input;
+use super::sctp;
+use crate::control::Transmit;
+use crate::{Settings, Transport};
+
+const MAX_CONNECTIONS: usize = 64;
+/// A peer that leaves this much unread is cut off.
+const MAX_QUEUED_BYTES: usize = 4 << 20;
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
+/// How long the last messages may take to leave at exit.
+const LINGER: Duration = Duration::from_millis(500);
+
+struct Link {
+    queue: mpsc::UnboundedSender<Vec<u8>>,
+    queued_bytes: Arc<AtomicUsize>,
+    task: AbortHandle,
+}
+
+pub(super) struct Connections {
+    settings: Settings,
+    listener: Option<TcpListener>,
+    /// Keeps the port of a gateway that only dials.
+    _reserved: Option<Socket>,
+    links: HashMap<SocketAddr, Link>,
+    tasks: JoinSet<io::Result<()>>,
+    inbox: mpsc::Receiver<(SocketAddr, Vec<u8>)>,
+    to_inbox: mpsc::Sender<(SocketAddr, Vec<u8>)>,
+}
+
+/// Tokio's TCP types only read and write, and so carry one-to-one SCTP sockets as well.
+fn bound_socket(transport: Transport, address: SocketAddr) -> io::Result<Socket> {
+    let socket = match transport {
+        Transport::Sctp => sctp::socket(Domain::for_address(address))?,
+        _ => Socket::new(Domain::for_address(address), Type::STREAM, Some(Protocol::TCP))?,
+    };
+    socket.set_nonblocking(true)?;
+    socket.set_reuse_address(true)?;
+    socket.bind(&address.into())?;
+    Ok(socket)
+}
+
+async fn dial(transport: Transport, from: SocketAddr, to: SocketAddr) -> io::Result<TcpStream> {
+    let socket = TcpSocket::from_std_stream(bound_socket(transport, from)?.into());
+    timeout(CONNECT_TIMEOUT, socket.connect(to)).await?
+}
+
+fn prepare(stream: &TcpStream, transport: Transport) -> io::Result<Framing> {
+    if transport == Transport::Sctp {
+        return sctp::configure(stream).map(|()| Framing::Records);
+    }
+    stream.set_nodelay(true)?;
+    let keepalive =
+        TcpKeepalive::new().with_time(Duration::from_secs(30)).with_interval(Duration::from_secs(5));
+    SockRef::from(stream).set_tcp_keepalive(&keepalive).map(|()| Framing::Tpkt)
+}
+
+impl Connections {
+    pub(super) fn open(settings: &Settings) -> io::Result<(Self, SocketAddr)> {
+        let socket = bound_socket(settings.transport, settings.listen)?;
+        let address = socket.local_addr()?.as_socket().unwrap_or(settings.listen);
+        // SCTP peers are configured with each other's port, and one port cannot both listen and dial.
+        let (listener, _reserved) =
+            if settings.transport == Transport::Sctp && !settings.controllers.is_empty() {
+                (None, Some(socket))
+            } else {
+                socket.listen(MAX_CONNECTIONS as i32)?;
+                (Some(TcpListener::from_std(socket.into())?), None)
+            };
+        let (settings, (to_inbox, inbox)) =
+            (Settings { listen: address, ..settings.clone() }, mpsc::channel(MAX_CONNECTIONS));
+        Ok((
+            Self {
+                settings,
+                listener,
+                _reserved,
+                links: HashMap::new(),
+                tasks: JoinSet::new(),
+                inbox,
+                to_inbox,
+            },
+            address,
+        ))
+    }
+
+    fn start(
+        &mut self,
+        peer: SocketAddr,
+        stream: impl Future<Output = io::Result<TcpStream>> + Send + 'static,
+    ) {
+        let ((queue, mut outgoing), queued_bytes) =
+            (mpsc::unbounded_channel::<Vec<u8>>(), Arc::<AtomicUsize>::default());
+        let (transport, inbox, unsent) =
+            (self.settings.transport, self.to_inbox.clone(), Arc::clone(&queued_bytes));
+        let task = self.tasks.spawn(async move {
+            let mut stream = stream.await?;
+            let framing = prepare(&stream, transport)?;
+            tracing::info!(%peer, "connected");
+            let (mut reader, mut writer) = stream.split();
+            let reading = async {
+                while let Some(message) = framing.read(&mut reader).await? {
+                    let _ = inbox.send((peer, message)).await;
+                }
+                // A peer that has said all it wants to may still be waiting for the replies.
+                sleep(Duration::from_millis(50)).await;
+                Ok(())
+            };
+            let writing = async {
+                while let Some(message) = outgoing.recv().await {
+                    framing.write(&mut writer, &message).await?;
+                    unsent.fetch_sub(message.len(), Relaxed);
+                }
+                Ok(())
+            };
+            tokio::select! {
+                result = reading => result,
+                result = writing => result,
+            }
+        });
+        if let Some(replaced) = self.links.insert(peer, Link { queue, queued_bytes, task }) {
+            replaced.task.abort();
+        }
+    }
+
+    pub(super) async fn receive(&mut self) -> Input<'static> {
+        loop {
+            let accept = async {
+                match &self.listener {
+                    Some(listener) => listener.accept().await,
+                    None => std::future::pending().await,
+                }
+            };
+            tokio::select! {
+                // What a peer sent comes before the news that it has gone.
+                biased;
+                accepted = accept => match accepted {
+                    Ok((_, peer)) if !self.settings.trusts(peer.ip()) => return Input::Refused,
+                    Ok((_, peer)) if self.links.len() >= MAX_CONNECTIONS => tracing::warn!(%peer, "refused a connection: there are 64"),
+                    Ok((stream, peer)) => self.start(peer, async { Ok(stream) }),
+                    // Most likely there is no file descriptor left; trying again at once would spin.
+                    Err(_) => sleep(Duration::from_millis(10)).await,
+                },
+                Some((peer, message)) = self.inbox.recv() => return Input::Message(peer, message.into()),
+                Some(ended) = self.tasks.join_next_with_id() => {
+                    let (id, result) = ended.unwrap_or_else(|error| (error.id(), Err(io::Error::other("it does not read what it is sent"))));
+                    if let Some((peer, _)) = self.links.extract_if(|_, link| link.task.id() == id).next() {
+                        tracing::info!(%peer, cause = result.err().map(|error| error.to_string()), "disconnected");
+                        return Input::Lost(peer);
+                    }
+                }
+            }
+        }
+    }
+
+    /// An answer whose connection has gone is dropped. The peer asks again, and gets the stored reply.
+    pub(super) fn send(&mut self, Transmit { to, message, may_connect }: Transmit) {
+        if may_connect && !self.links.contains_key(&to) {
+            let Settings { transport, listen, .. } = self.settings;
+            self.start(
+                to,
+                dial(transport, if self.listener.is_some() { (listen.ip(), 0).into() } else { listen }, to),
+            );
+        }
+        let Some(link) = self.links.get(&to) else { return };
+        if link.queued_bytes.fetch_add(message.len(), Relaxed) > MAX_QUEUED_BYTES {
+            return link.task.abort();
+        }
+        let _ = link.queue.send(message);
+    }
+
+    pub(super) async fn close(mut self) {
+        self.links.clear();
+        let _ = timeout(LINGER, self.tasks.join_all()).await;
+    }
+}
