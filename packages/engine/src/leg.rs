@@ -4,7 +4,9 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use crate::inbound::{Decoding, KeyReceiver, Reception, Reorder, Timeline};
+use mrfp_codecs::dtmf::Key;
+
+use crate::inbound::{Decoding, KeyChange, KeyReceiver, Reception, Reorder, Timeline};
 use crate::outbound::Outbound;
 use crate::packet::Packet;
 use crate::peer::{Peer, Sender};
@@ -28,6 +30,8 @@ pub(crate) struct Leg {
     pub(crate) outbound: Outbound,
     /// A play has the outgoing stream for the present 20 ms.
     pub(crate) is_playing: bool,
+    /// The key that a play is holding down.
+    pub(crate) played_key: Option<Key>,
     /// The last packet heard by this leg went out without being decoded.
     pub(crate) is_relaying: bool,
     peer: Peer,
@@ -54,6 +58,7 @@ impl Leg {
             key_is_reported: false,
             outbound: Outbound::new(id, &mut random, Arc::clone(&statistics)),
             is_playing: false,
+            played_key: None,
             is_relaying: false,
             peer: Peer::default(),
             reception: Reception::default(),
@@ -71,6 +76,17 @@ impl Leg {
         self.outbound.set_destination(self.peer.rtp(), output);
         self.outbound.set_format(settings.send.as_ref(), output);
         self.settings = settings;
+    }
+
+    pub(crate) fn release_played_key(&mut self, output: &mut Output<'_>) {
+        if let Some(key) = self.played_key.take() {
+            self.outbound.key(KeyChange::Up(key, Duration::ZERO), output);
+        }
+    }
+
+    pub(crate) fn stop_playing(&mut self, output: &mut Output<'_>) {
+        self.is_playing = false;
+        self.release_played_key(output);
     }
 
     pub(crate) fn latch(&mut self, latch: Latch, output: &mut Output<'_>) {

@@ -36,7 +36,7 @@ impl Call {
     /// Takes a leg out, with what it plays.
     pub(crate) fn remove(&mut self, index: usize, output: &mut Output<'_>) -> (Leg, Vec<Playing>) {
         let mut leg = self.legs.swap_remove(index);
-        leg.is_playing = false;
+        leg.stop_playing(output);
         leg.outbound.interrupt(output);
         let plays = self.plays.extract_if(.., |play| play.owner == leg.id).collect();
         (leg, plays)

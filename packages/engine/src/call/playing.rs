@@ -13,8 +13,6 @@ use crate::{Event, FRAME, LegId, PlayId, PlayItem};
 const MAX_CATCH_UP: Duration = Duration::from_millis(100);
 /// Decibels below 0 dBm0.
 const KEY_VOLUME: u8 = 10;
-/// A key with no limit lasts until it is stopped.
-const ENDLESS: Duration = Duration::from_secs(86_400);
 
 pub(crate) struct Playing {
     pub(crate) id: PlayId,
@@ -68,16 +66,6 @@ impl Playing {
 }
 
 impl Call {
-    pub(crate) fn stop(&mut self, id: PlayId, output: &mut Output<'_>) {
-        let Some(index) = self.plays.iter().position(|play| play.id == id) else { return };
-        let play = self.plays.remove(index);
-        for leg in &mut self.legs {
-            if play.item_for(leg).is_some_and(|item| item.key.is_some()) {
-                leg.outbound.interrupt(output);
-            }
-        }
-    }
-
     pub(super) fn advance_plays(&mut self, scratch: &mut Scratch, output: &mut Output<'_>) {
         let Some(beat) = self.beat.as_mut().filter(|beat| beat.due <= output.now) else { return };
         let late = output.now - beat.due;
@@ -93,25 +81,24 @@ impl Call {
 }
 
 fn play_to(leg: &mut Leg, plays: &[Playing], gap: Gap, scratch: &mut Scratch, output: &mut Output<'_>) {
-    let was_playing = std::mem::take(&mut leg.is_playing);
-    let mut first = None;
+    let was_playing = leg.is_playing;
+    leg.is_playing = plays.iter().any(|play| play.item_for(leg).is_some());
+    if leg.is_playing && !was_playing {
+        // A key of the other party would otherwise keep the play off the stream.
+        leg.outbound.interrupt(output);
+    }
+    hold_key(leg, plays, output);
+    let (mut first, rate) = (None, leg.outbound.rate());
     scratch.pcm.clear();
-    for play in plays {
-        let Some(item) = play.item_for(leg) else { continue };
-        leg.is_playing = true;
-        let rate = leg.outbound.rate();
-        match (item.key.filter(|_| leg.outbound.sends_keys()), first) {
-            (Some(key), _) if play.played.is_zero() => {
-                leg.outbound.key(KeyChange::Down { key, volume: KEY_VOLUME }, output);
-                leg.outbound.key(KeyChange::Up(key, item.limit.unwrap_or(ENDLESS)), output);
-            }
-            (Some(_), _) => {}
-            (None, None) => first = Some((&item.clip, play.frame)),
-            (None, Some((clip, frame))) => {
+    for (item, frame) in plays.iter().filter_map(|play| Some((play.item_for(leg)?, play.frame))) {
+        match first {
+            _ if item.key.is_some() && leg.outbound.sends_keys() => {}
+            None => first = Some((&item.clip, frame)),
+            Some((first_clip, first_frame)) => {
                 if scratch.pcm.is_empty() {
-                    scratch.pcm.extend_from_slice(clip.frame(frame, rate));
+                    scratch.pcm.extend_from_slice(first_clip.frame(first_frame, rate));
                 }
-                let sums = scratch.pcm.iter_mut().zip(item.clip.frame(play.frame, rate));
+                let sums = scratch.pcm.iter_mut().zip(item.clip.frame(frame, rate));
                 sums.for_each(|(sum, sample)| *sum = sum.saturating_add(*sample));
             }
         }
@@ -130,5 +117,22 @@ fn play_to(leg: &mut Leg, plays: &[Playing], gap: Gap, scratch: &mut Scratch, ou
         None => {
             leg.outbound.encode(Feed::Signal, gap, clip.frame(frame, encoding.rate), encoding.rate, output)
         }
+    }
+}
+
+/// A key is held from beat to beat, so that it ends however its play does.
+fn hold_key(leg: &mut Leg, plays: &[Playing], output: &mut Output<'_>) {
+    let held = plays
+        .iter()
+        .find_map(|play| Some((play.item_for(leg)?.key?, play.played)))
+        .filter(|_| leg.outbound.sends_keys());
+    if held.is_none_or(|(key, played)| played.is_zero() || leg.played_key != Some(key)) {
+        leg.release_played_key(output);
+    }
+    if let Some((key, played)) = held {
+        if leg.played_key.replace(key).is_none() {
+            leg.outbound.key(KeyChange::Down { key, volume: KEY_VOLUME }, output);
+        }
+        leg.outbound.key(KeyChange::Held(played + FRAME), output);
     }
 }

@@ -172,11 +172,10 @@ impl Call {
             (true, KeyChange::Up(key, length)) => output.report(Event::KeyUp(id, key, length)),
             (true, KeyChange::Held(_)) => {}
             (false, _) => {
-                for listener in self.legs.iter_mut().filter(|leg| leg.settings.hears == Some(id)) {
-                    // A key that has begun is finished, even if a play has taken over since.
-                    if !(listener.is_playing && matches!(change, KeyChange::Down { .. })) {
-                        listener.outbound.key(change, output);
-                    }
+                for listener in
+                    self.legs.iter_mut().filter(|leg| leg.settings.hears == Some(id) && !leg.is_playing)
+                {
+                    listener.outbound.key(change, output);
                 }
             }
         }

@@ -15,6 +15,8 @@ const MAX_WAITING: usize = 16;
 const END_REPEATS: u8 = 3;
 /// A duration of zero has another meaning (2.3.5).
 const SHORTEST: Duration = Duration::from_millis(10);
+/// A press is at most this much longer than we have known of it, whatever its sender claims.
+const MAX_LEAD: Duration = Duration::from_secs(2);
 const SEGMENT: u64 = 0xFFFF;
 
 struct Press {
@@ -23,6 +25,7 @@ struct Press {
     /// As far as it is known.
     length: Duration,
     released: bool,
+    arrived: Instant,
 }
 
 /// The progress of the first press in the queue.
@@ -49,15 +52,17 @@ impl Default for KeySender {
 }
 
 impl KeySender {
-    pub(super) fn press(&mut self, key: Key, volume: u8) {
+    pub(super) fn press(&mut self, key: Key, volume: u8, now: Instant) {
+        self.presses.iter_mut().for_each(|press| press.released = true);
         if self.presses.len() < MAX_WAITING {
-            self.presses.push_back(Press { key, volume, length: SHORTEST, released: false });
+            self.presses.push_back(Press { key, volume, length: SHORTEST, released: false, arrived: now });
         }
     }
 
-    pub(super) fn extend(&mut self, length: Duration, released: bool) {
+    pub(super) fn extend(&mut self, length: Duration, released: bool, now: Instant) {
         if let Some(press) = self.presses.back_mut().filter(|press| !press.released) {
-            (press.length, press.released) = (press.length.max(length), released);
+            (press.length, press.released) =
+                (press.length.max(length.min(now - press.arrived + MAX_LEAD)), released);
         }
     }
 

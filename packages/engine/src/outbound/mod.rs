@@ -193,11 +193,11 @@ impl Outbound {
                 self.audio.iter_mut().for_each(|audio| audio.flush(&mut self.stream, output));
                 self.feed = None;
                 // Its first packet waits for the length, which comes next.
-                return self.keys.press(key, volume);
+                return self.keys.press(key, volume, output.now);
             }
             KeyChange::Down { .. } => {}
-            KeyChange::Held(length) => self.keys.extend(length, false),
-            KeyChange::Up(_, length) => self.keys.extend(length, true),
+            KeyChange::Held(length) => self.keys.extend(length, false, output.now),
+            KeyChange::Up(_, length) => self.keys.extend(length, true, output.now),
         }
         self.poll(output);
     }

@@ -101,7 +101,7 @@ impl Plane {
             Order::Configure(settings) => call.legs[index].configure(*settings, output),
             Order::Latch(latch) => call.legs[index].latch(latch, output),
             Order::Play(id, items) => call.plays.push(Playing::new(id, leg, items)),
-            Order::Stop(id) => call.stop(id, output),
+            Order::Stop(id) => call.plays.retain(|play| play.id != id),
             Order::Close => call.remove(index, output).0.close(output),
         });
     }
@@ -199,7 +199,7 @@ impl Plane {
             Some(beat) if call.plays.is_empty() => {
                 self.slots.leave(beat);
                 call.beat = None;
-                call.legs.iter_mut().for_each(|leg| leg.is_playing = false);
+                call.legs.iter_mut().for_each(|leg| leg.stop_playing(&mut output));
             }
             _ => {}
         }

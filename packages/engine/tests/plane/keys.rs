@@ -148,3 +148,42 @@ fn a_played_key_is_an_event_where_negotiated_and_sound_elsewhere() {
     assert_eq!(events(&rig, ALICE)[4..], [(1, false, 800), (1, true, 800), (1, true, 800), (1, true, 800)]);
     assert_eq!((rig.heard(ALICE).len(), rig.heard(BOB).len()), (0, 800));
 }
+
+#[test]
+fn no_key_keeps_a_leg_from_being_heard_again() {
+    let scripts: [fn(&mut Rig); 4] = [
+        |rig| rig.play(BOB, clip(697.0, 100), |item| item.key = Key::from_code(1)),
+        |rig| {
+            rig.play(BOB, clip(425.0, 100), |_| ());
+            rig.wait(30);
+            rig.order(ALICE, Order::Close);
+            rig.configure(BOB, |settings| settings.hears = None);
+        },
+        |rig| {
+            rig.play(ALICE, clip(697.0, 100), |item| {
+                (item.key, item.cycles, item.inward) = (Key::from_code(1), None, true)
+            });
+            rig.wait(100);
+            rig.order(ALICE, Order::Close);
+        },
+        |rig| {
+            for _ in 0..20 {
+                let packet = rig.phones[ALICE].event(9, false, u16::MAX);
+                rig.phones[ALICE].timestamp += 0xFFFF;
+                rig.transmit(ALICE, &[packet]);
+            }
+        },
+    ];
+    for (index, script) in scripts.into_iter().enumerate() {
+        let mut rig = Rig::new([pcma(), pcma()]);
+        let key = rig.phones[ALICE].key(9, 8000);
+        rig.transmit(ALICE, &key[..2]);
+        script(&mut rig);
+        rig.wait(5000);
+        assert!(events(&rig, BOB).last().unwrap().1, "script {index} left a key down");
+        rig.wire.rtp[BOB].clear();
+        rig.play(BOB, clip(425.0, 100), |_| ());
+        rig.wait(200);
+        assert_eq!((rig.sent(BOB).len(), rig.heard(BOB).len()), (5, 800), "script {index}");
+    }
+}
