@@ -21,7 +21,9 @@ pub(crate) fn run(options: Options) -> Result<()> {
     let log =
         tracing_subscriber::fmt().with_max_level(options.log_level).with_target(false).with_writer(stderr);
     match options.log_format {
-        LogFormat::Text => log.with_ansi(stderr().is_terminal()).init(),
+        LogFormat::Text => {
+            log.with_ansi(stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none()).init()
+        }
         LogFormat::Json => log.json().flatten_event(true).init(),
     }
     let runtime =

@@ -191,11 +191,13 @@ def call(listener):
     find(f"AuditValue = {bob.termination}", mrfc.command(context, "; padding\n" * 3000 + audit))
     print("ok: reads a message of 30 kB")
 
-    mrfc.link.close()
-    mrfc = Association.accept(listener)
-    mrfc.expect("ServiceChange = ROOT", "Method = Disconnected", 'Reason = "?900')
-    find(f"Context = {context} .*SendReceive", mrfc.command(context, audit))
-    print("ok: dials again from its own port, and has kept the call")
+    for ending, linger in [("a shutdown", 0), ("an abort", 1)]:
+        mrfc.link.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", linger, 0))
+        mrfc.link.close()
+        mrfc = Association.accept(listener)
+        mrfc.expect("ServiceChange = ROOT", "Method = Disconnected", 'Reason = "?900')
+        find(f"Context = {context} .*SendReceive", mrfc.command(context, audit))
+        print(f"ok: after {ending}, dials again from its own port, and has kept the call")
 
     reply = mrfc.command(context, f"Subtract={bob.termination}{{Audit{{Statistics}}}}")
     find(r"rtp/ps = 10\b", reply)

@@ -10,6 +10,8 @@ use crate::Settings;
 
 /// After all controllers have failed, the next round begins at a random time within this (9.2).
 const REST_MS: std::ops::Range<u64> = 500..3000;
+/// A connection that ends sooner than this is not made again at once.
+const SHORT_LIVED: Duration = Duration::from_secs(1);
 /// Two controllers might refer us to each other.
 const MAX_REDIRECTS: u8 = 8;
 
@@ -38,6 +40,9 @@ pub(super) struct Association {
     redirects: u8,
     /// The controller that accepted us last.
     previous: Option<SocketAddr>,
+    accepted_at: Instant,
+    /// No controller is configured.
+    started_open: bool,
     agreed_version: u8,
     /// A controller that accepts version 3 may still speak only an older one.
     spoken_version: u8,
@@ -60,6 +65,8 @@ impl Association {
             untried: VecDeque::new(),
             redirects: 0,
             previous: None,
+            accepted_at: now,
+            started_open: controllers.is_empty(),
             agreed_version: *version,
             spoken_version: *version,
             keepalive: *keepalive,
@@ -80,7 +87,13 @@ impl Association {
 
     /// Once there may be calls, commands are taken even between two registrations.
     pub(super) fn takes_commands(&self) -> bool {
-        self.is_open() || self.previous.is_some()
+        self.started_open || self.previous.is_some()
+    }
+
+    /// Whether the calls are those of the controller on this host.
+    pub(super) fn has_calls_of(&self, sender: SocketAddr) -> bool {
+        let hosts = [self.previous, self.controller()].map(|each| each.map(|controller| controller.ip()));
+        self.started_open || hosts.contains(&Some(sender.ip()))
     }
 
     /// Where our requests go.
@@ -157,6 +170,7 @@ impl Association {
         (self.phase, self.previous) = (Phase::Registered(address.unwrap_or(to)), Some(to));
         (self.agreed_version, self.spoken_version, self.last_heard, self.is_leaving) =
             (version, version, now, false);
+        self.accepted_at = now;
         self.untried.clear();
     }
 
@@ -191,6 +205,7 @@ impl Association {
                 let is_leaving = self.is_leaving;
                 self.controller_failed(now);
                 self.untried.rotate_right(usize::from(!is_leaving));
+                self.phase = Phase::Resting(now.max(self.accepted_at + SHORT_LIVED));
             }
             _ => return false,
         }

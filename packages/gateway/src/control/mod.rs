@@ -113,7 +113,7 @@ impl Gateway {
             tracing::debug!(%from, "dropped a message from a host that is not a controller");
             return self.status.foreign_messages.add(1);
         }
-        tracing::trace!(%from, text = ?String::from_utf8_lossy(bytes), "received");
+        tracing::trace!(%from, text = readable(bytes), "received");
         let is_binary = self.settings.encoding == Encoding::Binary;
         if ber::is_binary(bytes) != is_binary {
             return self.refuse_encoding(from, bytes);
@@ -235,6 +235,14 @@ impl Gateway {
     }
 
     pub(crate) fn next_transmit(&mut self) -> Option<Transmit> {
-        self.transmits.pop_front()
+        self.transmits
+            .pop_front()
+            .inspect(|each| tracing::trace!(to = %each.to, text = readable(&each.message), "sending"))
     }
+}
+
+/// A message for the log: a binary one as text, if it can be decoded.
+fn readable(message: &[u8]) -> String {
+    let as_text = ber::decode(message).ok().and_then(|decoded| Encoding::Compact.encode(&decoded).ok());
+    String::from_utf8_lossy(as_text.as_deref().unwrap_or(message)).into_owned()
 }

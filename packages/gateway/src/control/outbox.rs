@@ -3,7 +3,7 @@
 
 use std::collections::VecDeque;
 
-use mrfp_h248::TransactionId;
+use mrfp_h248::{TransactionId, Verb};
 use rustc_hash::FxHashMap;
 
 use crate::termination::{Notice, Serial};
@@ -13,10 +13,14 @@ const MAX_NOTICES: usize = 100_000;
 /// Keeps the backlog of an outage from flooding the controller that has just come back.
 const MAX_IN_FLIGHT: usize = 128;
 
+/// A notice that this many controllers in a row leave unanswered is itself the likely cause.
+const MAX_FAILURES: u8 = 3;
+
 pub(super) struct Queued {
     pub(super) notice: Notice,
     /// Set when it is first sent. It is kept, so that a controller that has seen the notice knows it again.
     pub(super) id: Option<TransactionId>,
+    failures: u8,
 }
 
 #[derive(Default)]
@@ -41,7 +45,9 @@ impl Outbox {
             outdated.notice = notice;
             return true;
         }
-        if length >= MAX_PER_TERMINATION || (self.notices >= MAX_NOTICES && about != Serial::ROOT) {
+        // The controller must learn of a change of service, however much else waits.
+        let is_vital = about == Serial::ROOT && notice.command.verb == Verb::ServiceChange;
+        if !is_vital && (length >= MAX_PER_TERMINATION || self.notices >= MAX_NOTICES) {
             return false;
         }
         match (length, about) {
@@ -49,7 +55,7 @@ impl Outbox {
             (0, _) => self.ready.push_back(about),
             _ => {}
         }
-        self.queues.entry(about).or_default().push_back(Queued { notice, id: None });
+        self.queues.entry(about).or_default().push_back(Queued { notice, id: None, failures: 0 });
         self.notices += 1;
         true
     }
@@ -70,6 +76,23 @@ impl Outbox {
     /// Takes back a notice that was in flight, to send it again.
     pub(super) fn recall(&mut self, about: Serial) {
         self.ready.push_front(about);
+    }
+
+    /// Notes that the notice in flight got no answer.
+    pub(super) fn has_failed_often(&mut self, about: Serial) -> bool {
+        self.queues.get_mut(&about).and_then(VecDeque::front_mut).is_some_and(|queued| {
+            queued.failures += 1;
+            queued.failures >= MAX_FAILURES
+        })
+    }
+
+    pub(super) fn drop_unsent_about_calls(&mut self) {
+        self.ready.retain(|about| *about == Serial::ROOT || self.queues.remove(about).is_none());
+        self.queues
+            .iter_mut()
+            .filter(|(about, _)| **about != Serial::ROOT)
+            .for_each(|(_, queue)| queue.truncate(1));
+        self.notices = self.queues.values().map(VecDeque::len).sum();
     }
 
     pub(super) fn is_empty(&self) -> bool {

@@ -199,9 +199,21 @@ impl Gateway {
             Some(about) => {
                 self.association.controller_failed(now);
                 self.recall_requests();
-                self.outbox.recall(about);
+                if self.outbox.has_failed_often(about) {
+                    self.outbox.done(about);
+                    self.status.dropped_notices.add(1);
+                } else {
+                    self.outbox.recall(about);
+                }
             }
         }
+    }
+
+    /// With them go the notices about them, and the requests that wait to make or change one.
+    pub(super) fn end_all_calls(&mut self, now: Instant) {
+        self.switch.release_all();
+        self.outbox.drop_unsent_about_calls();
+        self.refuse_waiting(now);
     }
 
     pub(crate) fn connection_lost(&mut self, peer: SocketAddr, now: Instant) {
@@ -222,14 +234,26 @@ impl Gateway {
 
     pub(super) fn controller_changed(&mut self, origin: &Origin, change: ControllerChange, now: Instant) {
         tracing::info!(controller = %origin.address, ?change, "the controller has announced a change");
-        let is_ours = self.association.is_registered()
-            && self.association.controller().is_some_and(|ours| ours.ip() == origin.address.ip());
+        // What happens to a standby does not touch the calls of another.
+        let is_ours = self.association.has_calls_of(origin.address);
+        if is_ours
+            && matches!(
+                change,
+                ControllerChange::Rebooted { is_cold: true } | ControllerChange::Leaving { at_once: true }
+            )
+        {
+            self.end_all_calls(now);
+        }
+        if let ControllerChange::Rebooted { .. } = change {
+            self.responder.forget(&origin.mid);
+        }
         match change {
-            ControllerChange::Restarted => {
-                self.responder.forget(&origin.mid);
-                self.association.is_leaving &= !is_ours;
+            ControllerChange::Restored | ControllerChange::Rebooted { .. } => {
+                self.association.is_leaving &= !is_ours
             }
-            ControllerChange::Leaving => self.association.is_leaving |= is_ours,
+            ControllerChange::Leaving { .. } => {
+                self.association.is_leaving |= is_ours && self.association.is_registered()
+            }
             ControllerChange::HandOff(successor) => {
                 self.association.hand_off(successor, origin.address, now);
                 self.recall_requests();

@@ -71,7 +71,9 @@ impl Gateway {
         after_pending: bool,
         now: Instant,
     ) {
-        let executed = catch_unwind(AssertUnwindSafe(|| self.switch.execute(&request.actions, clips, now)));
+        let executed = catch_unwind(AssertUnwindSafe(|| {
+            self.switch.execute(&request.actions, origin.version, clips, now)
+        }));
         let result = executed
             .map_err(|_| ErrorCode::INTERNAL_FAILURE.because("the request met a fault in the gateway"));
         for change in std::mem::take(&mut self.switch.controller_changes) {

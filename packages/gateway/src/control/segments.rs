@@ -9,8 +9,7 @@ use super::{Gateway, Origin, Transmit};
 use crate::{Outcome, Transport};
 
 const MAX_SEGMENTS: usize = 1024;
-/// Beyond this many replies under way, the oldest is dropped. A copy of its request starts it again.
-const MAX_UNDER_WAY: usize = 16;
+const MAX_UNDER_WAY: usize = 256;
 const REPEAT: Duration = Duration::from_millis(200);
 /// A controller that confirms no segment still gets them all, after this many tries of each.
 const TRIES: u8 = 4;
@@ -72,6 +71,9 @@ impl Gateway {
             return Ok(vec![whole]);
         }
         let (Ok(actions), 3..) = (reply.result, version) else { return Err(too_large()) };
+        if self.segmented.len() >= MAX_UNDER_WAY {
+            return Err(too_large());
+        }
         let (mut segments, mut parts) = (Vec::new(), vec![actions]);
         while let Some(part) = parts.pop() {
             let segment = Some(Segment { number: segments.len() as u16 + 1, last: parts.is_empty() });
@@ -104,8 +106,9 @@ impl Gateway {
                 .transmits
                 .extend(messages.into_iter().map(|message| Transmit::answer(origin.address, message)));
         }
-        if !self.segmented.iter().any(|each| each.is(origin, id)) {
-            self.segmented.drain(..(self.segmented.len() + 1).saturating_sub(MAX_UNDER_WAY));
+        // A copy of the request that comes from a new connection begins the reply again there.
+        self.segmented.retain(|each| !each.is(origin, id) || each.origin.address == origin.address);
+        if self.segmented.len() < MAX_UNDER_WAY && !self.segmented.iter().any(|each| each.is(origin, id)) {
             self.segmented.push(Segmented {
                 origin: origin.clone(),
                 id,

@@ -66,7 +66,12 @@ impl Gateway {
                     let method =
                         if service == Service::Running { Method::Restart } else { Method::Disconnected };
                     let command = service_change(TerminationId::root(), method, "917 Capability Change");
-                    self.post(Notice { about: Serial::ROOT, context: ContextId::NULL, command, topic: None });
+                    self.post(Notice {
+                        about: Serial::ROOT,
+                        context: ContextId::NULL,
+                        command,
+                        topic: Some("capability".into()),
+                    });
                 }
             }
             (Operation::Unlock, _) => {
@@ -83,12 +88,12 @@ impl Gateway {
             }
             (Operation::LockNow, present) => {
                 self.enter(if present == Service::Running { Service::Locked } else { present });
-                self.switch.release_all();
+                self.end_all_calls(now);
                 self.announce(Method::Forced, OUT_OF_SERVICE, None);
             }
             (Operation::Stop, _) => {
                 self.enter(Service::Exiting { by: now + FAREWELL });
-                self.switch.release_all();
+                self.end_all_calls(now);
                 // Nothing that was still to be said matters now.
                 if self.association.controller().is_some() {
                     self.requester.withdraw();

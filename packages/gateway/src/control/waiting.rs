@@ -155,6 +155,14 @@ impl Gateway {
         self.send(origin.address, origin.version, Transaction::Pending(id));
     }
 
+    pub(super) fn refuse_waiting(&mut self, now: Instant) {
+        for Waiting { origin, request, .. } in std::mem::take(&mut self.waiting.queue) {
+            let error =
+                ErrorCode::SERVICE_UNAVAILABLE.because("all calls were ended while the request waited");
+            self.finish(&origin, Reply::new(request.id, Err(error)), now);
+        }
+    }
+
     pub(super) fn serve_waiting(&mut self, now: Instant) {
         if !std::mem::take(&mut self.waiting.has_news)
             && self.waiting.deadline().is_none_or(|deadline| now < deadline)

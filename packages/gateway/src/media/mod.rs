@@ -118,7 +118,9 @@ impl Stream {
                 Err(error)
                     if error.code == ErrorCode::UNSUPPORTED_MEDIA && stream.reserve != Reserve::default() =>
                 {
-                    (stream.local_offers, stream.remote_offers) = (Vec::new(), Vec::new());
+                    stream.local_offers =
+                        if asked.local.is_some() { Vec::new() } else { self.local_offers.clone() };
+                    stream.remote_offers.clear();
                     Some(stream.release())
                 }
                 result => result?,

@@ -135,10 +135,11 @@ impl Watch for Collector {
         self.due = self.dialling.as_ref().and_then(Dialling::patience).map(|patience| now + patience);
     }
 
-    fn pre_empt(&mut self, occurrence: &Occurrence) -> Option<Vec<Parameter>> {
+    fn pre_empt(&mut self, occurrence: &Occurrence) -> Option<(Vec<Parameter>, bool)> {
         let (key, length) = self.key_of(occurrence)?;
         let dialling = self.dialling.as_ref().filter(|dialling| !dialling.accepts(key, length))?;
-        Some(self.complete(dialling.verdict()))
+        let (how, was_first) = (dialling.verdict(), dialling.dialled().is_empty());
+        Some((self.complete(how), was_first))
     }
 
     fn observe(&mut self, occurrence: &Occurrence, now: Instant) -> Reaction {

@@ -47,8 +47,9 @@ pub(crate) trait Watch: DynClone + Send + Sync {
 
     fn observe(&mut self, occurrence: &Occurrence, now: Instant) -> Reaction;
 
-    /// A report that must be acted on before any watch sees this occurrence.
-    fn pre_empt(&mut self, _: &Occurrence) -> Option<Vec<Parameter>> {
+    /// A report that must be acted on before any watch sees this occurrence, and whether the watch had
+    /// gathered nothing yet.
+    fn pre_empt(&mut self, _: &Occurrence) -> Option<(Vec<Parameter>, bool)> {
         None
     }
 

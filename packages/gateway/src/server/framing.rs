@@ -77,7 +77,8 @@ async fn read_tpkt(reader: &mut ReadHalf<'_>) -> io::Result<Option<Vec<u8>>> {
 async fn read_record(reader: &mut ReadHalf<'_>) -> io::Result<Option<Vec<u8>>> {
     let (socket, mut message) = (reader.as_ref(), Vec::new());
     loop {
-        let receive = socket.async_io(Interest::READABLE, || {
+        // An association that is aborted or times out shows only as an error, and never as readable.
+        let receive = socket.async_io(Interest::READABLE | Interest::ERROR, || {
             let mut piece = [0; 8192];
             let buffers = &mut [IoSliceMut::new(&mut piece)];
             let received = recvmsg(socket, buffers, &mut RecvAncillaryBuffer::default(), RecvFlags::empty())?;

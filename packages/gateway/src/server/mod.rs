@@ -7,6 +7,7 @@ mod sctp;
 
 use std::io;
 use std::net::{IpAddr, SocketAddr};
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -120,12 +121,19 @@ impl Server {
         loop {
             gateway.poll(Instant::now());
             while let Some(transmit) = gateway.next_transmit() {
-                tracing::trace!(to = %transmit.to, text = ?String::from_utf8_lossy(&transmit.message), "sending");
                 network.send(transmit).await;
             }
             while let Some(reference) = gateway.next_load() {
                 let library = Arc::clone(&gateway.library);
-                loads.spawn_blocking(move || (library.load(&reference, Instant::now()), reference));
+                loads.spawn_blocking(move || {
+                    let loaded = catch_unwind(AssertUnwindSafe(|| library.load(&reference, Instant::now())));
+                    (
+                        loaded.unwrap_or_else(|_| {
+                            Err(mrfp_library::Error::Unreadable("the reader met a fault".into()))
+                        }),
+                        reference,
+                    )
+                });
             }
             if gateway.has_finished(Instant::now()) {
                 return network.close().await;

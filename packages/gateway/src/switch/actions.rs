@@ -16,6 +16,10 @@ use crate::termination::Serial;
 /// A reply that stands for many terminations holds at most this many different descriptors.
 const MAX_UNITED: usize = 64;
 
+/// One transaction may reach each termination this often, and this many more; its reply is built in memory.
+const VISITS_EACH: usize = 4;
+const SPARE_VISITS: usize = 4096;
+
 /// One action, while it runs.
 pub(super) struct Run<'a> {
     pub(super) now: Instant,
@@ -26,6 +30,9 @@ pub(super) struct Run<'a> {
     pub(super) chosen: Option<Serial>,
     /// An emergency call is let in despite congestion.
     pub(super) is_urgent: bool,
+    version: u8,
+    /// How many more terminations or contexts the transaction may reach.
+    visits: usize,
     replies: Vec<ActionReply>,
 }
 
@@ -38,6 +45,14 @@ impl Run<'_> {
         }
         let last = self.replies.len() - 1;
         &mut self.replies[last]
+    }
+
+    fn visit(&mut self, count: usize) -> Outcome<()> {
+        let left = self.visits.checked_sub(count);
+        self.visits = left.ok_or_else(|| {
+            ErrorCode::INSUFFICIENT_RESOURCES.because("the wildcards of one transaction reach too much")
+        })?;
+        Ok(())
     }
 
     /// Returns whether the command succeeded.
@@ -61,21 +76,36 @@ pub(super) fn unknown_context(id: ContextId) -> ErrorDescriptor {
 
 impl Switch {
     /// Stops at the first command that fails and is not optional.
-    pub(crate) fn execute(&mut self, actions: &[Action], clips: &Clips, now: Instant) -> Vec<ActionReply> {
-        let mut replies = Vec::new();
+    pub(crate) fn execute(
+        &mut self,
+        actions: &[Action],
+        version: u8,
+        clips: &Clips,
+        now: Instant,
+    ) -> Vec<ActionReply> {
+        let (mut replies, mut visits) = (Vec::new(), VISITS_EACH * self.terminations.len() + SPARE_VISITS);
         for action in actions {
             let is_urgent = action
                 .properties
                 .as_ref()
                 .is_some_and(|each| each.emergency == Some(true) || each.ieps == Some(true));
-            let mut run =
-                Run { now, clips, is_urgent, context: action.context, chosen: None, replies: Vec::new() };
+            let mut run = Run {
+                now,
+                clips,
+                is_urgent,
+                version,
+                visits,
+                context: action.context,
+                chosen: None,
+                replies: Vec::new(),
+            };
             let outcome = self.run_action(action, &mut run);
             let goes_on = outcome == Ok(true);
             if outcome.is_err() || run.replies.is_empty() {
                 run.reply_for(run.context).error = outcome.err();
             }
             self.rewire();
+            visits = run.visits;
             replies.append(&mut run.replies);
             if !goes_on {
                 break;
@@ -93,6 +123,9 @@ impl Switch {
             || (id == ContextId::NULL && (action.properties.is_some() || action.audit.is_some()))
         {
             return Err(ErrorCode::ILLEGAL_ACTION.because(format!("context {id} has no attributes")));
+        }
+        if id == ContextId::CHOOSE && action.commands.is_empty() {
+            return Err(ErrorCode::ILLEGAL_ACTION.because("a context is made by adding a termination to it"));
         }
         let mut unapplied = action.properties.as_deref();
         if let Some(properties) = unapplied {
@@ -147,8 +180,9 @@ impl Switch {
         if ids.is_empty() {
             return Err(ErrorCode::UNKNOWN_CONTEXT.because("no context matches"));
         }
+        run.visit(ids.len())?;
         for id in ids {
-            let properties = self.audit_context(id, audit)?;
+            let properties = self.audit_context(id, audit, run.version)?;
             run.reply_for(id).properties =
                 (properties != ContextProperties::default()).then(|| Box::new(properties));
         }
@@ -171,6 +205,9 @@ impl Switch {
             };
         }
         if id.is_root() && run.context == ContextId::ALL && verb == Verb::AuditValue {
+            if let Err(error) = run.visit(self.contexts.len()) {
+                return run.answer(run.context, verb, id.clone(), Err(error));
+            }
             // 7.2.5: this lists the contexts.
             for &context in self.contexts.keys().filter(|&&context| selected(self, context)) {
                 run.answer(context, verb, id.clone(), Ok(Vec::new()));
@@ -178,10 +215,11 @@ impl Switch {
             return !run.replies.is_empty() || run.answer(ContextId::NULL, verb, id.clone(), Ok(Vec::new()));
         }
         let scope = if verb == Verb::Move && !id.is_root() { ContextId::ALL } else { run.context };
-        let mut serials = match self.find(scope, id) {
-            Ok(serials) => serials,
-            Err(error) => return run.answer(run.context, verb, id.clone(), Err(error)),
-        };
+        let mut serials =
+            match self.find(scope, id).and_then(|serials| run.visit(serials.len()).map(|()| serials)) {
+                Ok(serials) => serials,
+                Err(error) => return run.answer(run.context, verb, id.clone(), Err(error)),
+            };
         serials.retain(|serial| {
             run.context != ContextId::ALL || selected(self, self.terminations[serial].context)
         });

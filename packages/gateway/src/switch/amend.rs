@@ -7,7 +7,9 @@ use std::time::Instant;
 
 use mrfp_engine::{CallId, Engine, Order, PortError, PortPair, Ports};
 use mrfp_h248::registry::Kind;
-use mrfp_h248::{AuditItem, Buffering, Descriptor, DigitMap, ErrorCode, Media, Name, ServiceState};
+use mrfp_h248::{
+    AuditItem, Buffering, Descriptor, DescriptorKind, DigitMap, ErrorCode, Media, Name, ServiceState,
+};
 
 use super::Switch;
 use super::actions::Run;
@@ -160,6 +162,7 @@ impl Switch {
             sounds: Sounds { settings: &self.settings, clips: run.clips },
             is_root: termination.is_root(),
             streams: &streams,
+            digit_map_uses: Default::default(),
             digit_maps: [digit_maps.as_ref().unwrap_or(&termination.digit_maps), global],
         };
         for descriptor in descriptors {
@@ -221,14 +224,33 @@ impl Switch {
             termination.resume(amendment.signals, now, effects);
         });
         let mut reply = self.audit(&self.terminations[&serial], &amendment.audit, now);
-        // An audit of the whole Media descriptor holds the answers too.
-        if !answers.is_empty()
-            && !amendment.audit.contains(&AuditItem::Whole(mrfp_h248::DescriptorKind::Media))
-        {
-            reply.insert(0, Descriptor::Media(Media { state: None, streams: answers }));
+        if !answers.is_empty() {
+            add_answers(&mut reply, answers);
         }
         reply
     }
+}
+
+/// Puts the chosen Local and Remote in the reply's Media descriptor, which an audit may have begun.
+fn add_answers(reply: &mut Vec<Descriptor>, answers: Vec<mrfp_h248::Stream>) {
+    let audited = reply
+        .extract_if(.., |each| {
+            matches!(each, Descriptor::Media(_) | Descriptor::Empty(DescriptorKind::Media))
+        })
+        .next();
+    let mut media = if let Some(Descriptor::Media(media)) = audited { media } else { Media::default() };
+    for mut answer in answers {
+        // The short form for a single stream cannot stand beside numbered ones.
+        answer.id = answer.id.or(media.streams.first().map(|_| 1));
+        match media.streams.iter_mut().find(|each| each.id == answer.id) {
+            Some(stream) => {
+                (stream.local, stream.remote) =
+                    (answer.local.or(stream.local.take()), answer.remote.or(stream.remote.take()))
+            }
+            None => media.streams.push(answer),
+        }
+    }
+    reply.insert(0, Descriptor::Media(media));
 }
 
 fn may_play(descriptor: &Descriptor) -> bool {

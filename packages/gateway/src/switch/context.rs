@@ -122,20 +122,31 @@ impl Switch {
         }
     }
 
-    pub(super) fn audit_context(&self, id: ContextId, audit: &ContextAudit) -> Outcome<ContextProperties> {
+    pub(super) fn audit_context(
+        &self,
+        id: ContextId,
+        audit: &ContextAudit,
+        version: u8,
+    ) -> Outcome<ContextProperties> {
         let context = self.contexts.get(&id).ok_or_else(|| super::actions::unknown_context(id))?;
         if let Some(name) =
             audit.attributes.iter().chain(audit.select_attributes.iter().map(|each| &each.name)).next()
         {
             return Err(ErrorCode::NOTHING_TO_AUDIT.because(format!("{name} is not a context attribute")));
         }
-        Ok(ContextProperties {
+        let mut properties = ContextProperties {
             priority: audit.priority.then_some(context.priority),
-            emergency: audit.emergency.then_some(context.emergency),
+            // Version 1 has no way to say that a call is not an emergency.
+            emergency: Some(context.emergency).filter(|&on| audit.emergency && (on || version > 1)),
             ieps: audit.ieps.then_some(context.ieps),
-            topology: if audit.topology { self.topology(context) } else { Vec::new() },
+            topology: if audit.topology { self.topology(context, version) } else { Vec::new() },
             ..ContextProperties::default()
-        })
+        };
+        // Before version 3, the reply for a context must hold something.
+        if version < 3 && properties == ContextProperties::default() {
+            properties.priority = Some(context.priority);
+        }
+        Ok(properties)
     }
 
     /// Whether a context meets the conditions of a version 3 audit.
@@ -150,15 +161,16 @@ impl Switch {
         !conditions.contains(&Some(false)) || (wants_any && conditions.contains(&Some(true)))
     }
 
-    fn topology(&self, context: &Context) -> Vec<Association> {
+    fn topology(&self, context: &Context, version: u8) -> Vec<Association> {
         let mut topology = Vec::new();
         for (index, &one) in context.members.iter().enumerate() {
             for &other in &context.members[index + 1..] {
                 // One descriptor may not describe a pair both whole and by stream.
-                let by_stream = context
-                    .paths
-                    .iter()
-                    .any(|path| (path.from, path.to) == (one, other) && path.stream.is_some());
+                let by_stream = version > 1
+                    && context
+                        .paths
+                        .iter()
+                        .any(|path| (path.from, path.to) == (one, other) && path.stream.is_some());
                 let mut streams: Vec<_> = [one, other]
                     .iter()
                     .flat_map(|each| &self.terminations[each].streams)

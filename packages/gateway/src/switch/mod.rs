@@ -174,9 +174,9 @@ impl Switch {
     /// Changes a termination, and keeps its timer and the keys that its legs report in step.
     fn with_termination(&mut self, serial: Serial, change: impl FnOnce(&mut Termination, &mut Effects)) {
         let Some(termination) = self.terminations.get_mut(&serial) else { return };
-        let keys = termination.detection.keys(None);
+        let keys = termination.reported_keys();
         change(termination, &mut self.effects);
-        if termination.detection.keys(None) != keys {
+        if termination.reported_keys() != keys {
             self.changed.push(termination.context);
         }
         let wake = termination.detection.deadline();

@@ -9,15 +9,19 @@ use crate::Outcome;
 use crate::termination::Serial;
 
 const COLD_BOOT: u16 = 901;
+const WARM_BOOT: u16 = 902;
 
 /// What the controller has said about itself.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum ControllerChange {
-    Restarted,
+    /// It is in service, and has not lost track of its transactions.
+    Restored,
+    /// After a cold boot it knows of no call, and would never release one.
+    Rebooted { is_cold: bool },
     /// Register again: with this controller, or else with the sender.
     HandOff(Option<SocketAddr>),
-    /// It goes out of service when its calls have ended.
-    Leaving,
+    /// It goes out of service: at once, or when its calls have ended.
+    Leaving { at_once: bool },
 }
 
 /// A ServiceChange of ours.
@@ -50,29 +54,25 @@ impl Switch {
             self.with_termination(serial, |termination, _| termination.service_state = state);
             return Ok(Vec::new());
         }
-        let (change, ends_calls) = match services.method {
-            // After a cold boot the controller knows of no call, and would never release one.
-            Some(Method::Restart) => (ControllerChange::Restarted, services.reason_code() == Some(COLD_BOOT)),
-            Some(Method::Graceful) => (ControllerChange::Leaving, false),
-            Some(Method::Forced) => (ControllerChange::Leaving, true),
-            Some(Method::HandOff) => {
+        let change = match (&services.method, services.reason_code()) {
+            (Some(Method::Restart), Some(reason @ (COLD_BOOT | WARM_BOOT))) => {
+                ControllerChange::Rebooted { is_cold: reason == COLD_BOOT }
+            }
+            (Some(Method::Restart), _) => ControllerChange::Restored,
+            (Some(Method::Graceful), _) => ControllerChange::Leaving { at_once: false },
+            (Some(Method::Forced), _) => ControllerChange::Leaving { at_once: true },
+            (Some(Method::HandOff), _) => {
                 let successor = services
                     .controller_to_try
                     .as_ref()
                     .map(|mid| self.settings.controller_at(mid))
                     .transpose();
-                (
-                    ControllerChange::HandOff(
-                        successor.map_err(|cause| ErrorCode::UNSUPPORTED_VALUE.because(cause))?,
-                    ),
-                    false,
+                ControllerChange::HandOff(
+                    successor.map_err(|cause| ErrorCode::UNSUPPORTED_VALUE.because(cause))?,
                 )
             }
             _ => return Err(unsupported()),
         };
-        if ends_calls {
-            self.release_all();
-        }
         self.controller_changes.push(change);
         Ok(Vec::new())
     }

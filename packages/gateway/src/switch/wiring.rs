@@ -53,7 +53,7 @@ impl Switch {
             StreamMode::Loopback => Some(stream.leg),
             _ => partner.filter(|partner| partner.receives() && stream.sends()).map(|partner| partner.leg),
         };
-        settings.reported_keys = termination.detection.keys(Some(stream.id));
+        settings.reported_keys = termination.detection.keys(stream.id);
         settings.dscp = stream.properties.get(&DSCP).unwrap_or(0) as u8;
         settings.longest_wait =
             stream.properties.get(&JITTER_LIMIT).map(|ms| Duration::from_millis(ms.into()));

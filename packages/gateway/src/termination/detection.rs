@@ -24,6 +24,8 @@ struct Detected {
     occurrence: Occurrence,
     stream: Option<u16>,
     time: TimeStamp,
+    /// A digit map has refused it as its first key, and the next would only do the same.
+    is_refused: bool,
 }
 
 /// An EventBuffer descriptor that has been checked.
@@ -62,7 +64,9 @@ impl BufferedEvents {
 
 impl Watched {
     fn concerns(&self, detected: &Detected) -> bool {
+        let gathers = || self.watch.progress().is_some();
         self.stream.zip(detected.stream).is_none_or(|(wanted, stream)| wanted == stream)
+            && !(detected.is_refused && gathers())
     }
 
     fn event(&self, parameters: Vec<Parameter>) -> EventSpec {
@@ -93,11 +97,11 @@ impl Detection {
     }
 
     /// The keys of a stream that are to be reported instead of passed on.
-    pub(crate) fn keys(&self, stream: Option<u16>) -> Keys {
+    pub(crate) fn keys(&self, stream: u16) -> Keys {
         let buffering = self.to_buffer.watched.iter().filter(|_| self.lock_step);
         let watched = self.active.watched.iter().chain(buffering);
         watched
-            .filter(|each| each.stream.zip(stream).is_none_or(|(wanted, stream)| wanted == stream))
+            .filter(|each| each.stream.is_none_or(|wanted| wanted == stream))
             .flat_map(|each| each.watch.keys().iter())
             .collect()
     }
@@ -217,13 +221,15 @@ impl Termination {
             return;
         }
         let time = TimeStamp::from(SystemTime::now());
-        let mut queue: VecDeque<_> =
-            occurrences.into_iter().map(|occurrence| Detected { occurrence, stream, time }).collect();
+        let mut queue: VecDeque<_> = occurrences
+            .into_iter()
+            .map(|occurrence| Detected { occurrence, stream, time, is_refused: false })
+            .collect();
         for _ in 0..MAX_CHAIN {
             let detection = &mut self.detection;
             let buffered = if detection.suspended { None } else { detection.buffer.pop_front() };
             let from_buffer = buffered.is_some();
-            let Some((detected, shown)) = buffered.or_else(|| Some((queue.pop_front()?, None))) else {
+            let Some((mut detected, shown)) = buffered.or_else(|| Some((queue.pop_front()?, None))) else {
                 return;
             };
             if detection.suspended {
@@ -233,9 +239,14 @@ impl Termination {
                 }
                 continue;
             }
-            let (recognised, pre_empted) = self.recognise(&detected, now);
+            let (recognised, pre_empted) = self.recognise(&mut detected, now);
             let ended = self.act(recognised, detected.time, now, effects);
-            queue.extend(ended.into_iter().map(|occurrence| Detected { occurrence, stream: None, time }));
+            queue.extend(ended.into_iter().map(|occurrence| Detected {
+                occurrence,
+                stream: None,
+                time,
+                is_refused: false,
+            }));
             match (pre_empted, from_buffer) {
                 (true, true) => self.detection.buffer.push_front((detected, shown)),
                 (true, false) => queue.push_front(detected),
@@ -245,11 +256,12 @@ impl Termination {
     }
 
     /// Also says whether the occurrence has yet to be observed, because a watch pre-empted it.
-    fn recognise(&mut self, detected: &Detected, now: Instant) -> (Recognised, bool) {
+    fn recognise(&mut self, detected: &mut Detected, now: Instant) -> (Recognised, bool) {
         let (mut recognised, watched) = (Recognised::default(), &mut self.detection.active.watched);
         for each in watched.iter_mut().filter(|each| each.concerns(detected)) {
-            if let Some(parameters) = each.watch.pre_empt(&detected.occurrence) {
+            if let Some((parameters, was_first)) = each.watch.pre_empt(&detected.occurrence) {
                 recognised.add(each, Reaction::Report(parameters));
+                detected.is_refused = was_first;
                 return (recognised, true);
             }
         }

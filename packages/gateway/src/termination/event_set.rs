@@ -1,5 +1,6 @@
 //! An Events descriptor that has been checked, with a watch for each event (H.248.1 7.1.9).
 
+use std::cell::Cell;
 use std::sync::Arc;
 
 use mrfp_h248::registry::Kind;
@@ -11,6 +12,8 @@ use crate::digit_map::DialPlan;
 use crate::packages::{self, Arguments, Item, Sounds, Watch};
 
 const MAX_EVENTS: usize = 64;
+/// In all descriptors of one command, embedded ones included. Each has its own copy of the map.
+const MAX_DIGIT_MAP_USES: u8 = 16;
 
 /// What signals and events may refer to, as it will be after the command.
 pub(crate) struct Resources<'a> {
@@ -19,6 +22,7 @@ pub(crate) struct Resources<'a> {
     pub(crate) streams: &'a [u16],
     /// The termination's own, then those of ROOT.
     pub(crate) digit_maps: [&'a [DigitMap]; 2],
+    pub(crate) digit_map_uses: Cell<u8>,
 }
 
 impl Resources<'_> {
@@ -33,6 +37,11 @@ impl Resources<'_> {
     }
 
     fn dial_plan(&self, map: &DigitMap) -> Outcome<Arc<DialPlan>> {
+        if self.digit_map_uses.replace(self.digit_map_uses.get() + 1) >= MAX_DIGIT_MAP_USES {
+            return Err(
+                ErrorCode::NO_ROOM_FOR_DIGIT_MAP.because("at most 16 events of a command use a digit map")
+            );
+        }
         let named =
             || self.digit_maps.into_iter().flatten().find(|each| each.name == map.name)?.value.as_ref();
         let value = map.value.as_ref().or_else(named).ok_or_else(|| {

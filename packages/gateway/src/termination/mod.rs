@@ -7,6 +7,7 @@ mod signals;
 use std::collections::VecDeque;
 use std::time::Instant;
 
+use mrfp_codecs::dtmf::Keys;
 use mrfp_engine::{LegId, Order};
 use mrfp_h248::{Command, ContextId, DigitMap, Name, ServiceState, TerminationId};
 
@@ -94,6 +95,10 @@ impl Termination {
 
     pub(crate) fn stream(&self, id: u16) -> Option<&Stream> {
         self.streams.iter().find(|stream| stream.id == id)
+    }
+
+    pub(crate) fn reported_keys(&self) -> Vec<Keys> {
+        self.streams.iter().map(|stream| self.detection.keys(stream.id)).collect()
     }
 
     pub(crate) fn enter(&mut self, context: ContextId, now: Instant) {

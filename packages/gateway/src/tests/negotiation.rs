@@ -153,3 +153,21 @@ fn an_empty_local_gives_the_ports_back() {
     rig.modify("M{L{},R{}}");
     assert_eq!(rig.idle_ports(), 500);
 }
+
+#[test]
+fn local_outlives_a_remote_of_which_nothing_could_be_reserved() {
+    let mut rig = Rig::new();
+    add(&mut rig, &["O{RV=ON}", &local("0")]);
+    assert!(rig.modify(&format!("M{{{}}}", remote("18"))).contains("L{},R{}"));
+    assert_eq!(answer(&rig.modify(&format!("M{{{}}}", remote("0")))), ["0|a=rtpmap:0 PCMU/8000"]);
+}
+
+#[test]
+fn an_answer_and_an_audit_share_one_media_descriptor() {
+    let mut rig = Rig::new();
+    rig.call();
+    assert!(
+        rig.modify(&format!("M{{{LOCAL}}},AT{{M{{O{{MO}}}}}}"))
+            .starts_with("C=1{MF=rtp/1{M{ST=1{O{MO=IN},L{v=0|")
+    );
+}

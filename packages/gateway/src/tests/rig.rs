@@ -8,9 +8,9 @@ use mrfp_h248::text::{self, Style};
 use mrfp_h248::{ActionReply, CommandReply, Descriptor, Message, Mid, Reply, Request, Transaction};
 use mrfp_library::Library;
 
-use crate::Settings;
 use crate::control::Gateway;
 use crate::termination::Serial;
+use crate::{Encoding, Settings};
 
 pub(super) const MRFC: SocketAddr = SocketAddr::new(IpAddr::V4(std::net::Ipv4Addr::LOCALHOST), 3000);
 pub(super) const LOCAL: &str = "L{c=IN IP4 $\nm=audio $ RTP/AVP 8\n}";
@@ -24,6 +24,7 @@ pub(super) struct Rig {
     pub(super) version: u8,
     /// All that the gateway has sent and the test has not yet taken.
     pub(super) sent: Vec<(SocketAddr, Message)>,
+    encoding: Encoding,
     last_id: u32,
 }
 
@@ -65,6 +66,7 @@ impl Rig {
         let (library, now) = (Library::open(settings.assets.as_deref()).unwrap(), Instant::now());
         let engine = Engine::start(settings.workers, || ()).unwrap();
         let mut rig = Self {
+            encoding: settings.encoding,
             gateway: Gateway::new(settings, library, engine, 1, now),
             now,
             ip,
@@ -79,7 +81,7 @@ impl Rig {
     pub(super) fn poll(&mut self) {
         self.gateway.poll(self.now);
         while let Some(transmit) = self.gateway.next_transmit() {
-            self.sent.push((transmit.to, text::decode(&transmit.message).unwrap()));
+            self.sent.push((transmit.to, mrfp_h248::decode(&transmit.message).unwrap()));
         }
     }
 
@@ -102,7 +104,11 @@ impl Rig {
     pub(super) fn send_from(&mut self, from: SocketAddr, transactions: &str) {
         let message =
             format!("!/{} <mrfc> {transactions}", self.version).replace("@IP", &self.ip.to_string());
-        self.gateway.receive(from, message.as_bytes(), self.now);
+        let bytes = match self.encoding {
+            Encoding::Binary => self.encoding.encode(&text::decode(message.as_bytes()).unwrap()).unwrap(),
+            _ => message.into_bytes(),
+        };
+        self.gateway.receive(from, &bytes, self.now);
         self.poll();
     }
 

@@ -58,3 +58,31 @@ fn duration_can_be_in_milliseconds() {
     rig.modify("E=1{g/sc},SG{cg/dt{DR=2500,NC={TO}}}");
     assert_eq!(rig.await_events(1), ["g/sc{SigID=cg/dt,Meth=TO}"]);
 }
+
+#[test]
+fn a_list_plays_in_order_reports_each_end_and_outlives_its_own_id() {
+    let mut rig = playing(&format!(
+        "SL=7{{cg/dt{{DR=2,NC={{TO}},SPAIS=2}},cg/bt{{DR=2}},cg/ct{{DR=2,NC={{TO}}}},cg/rt{{SY=OO,{ALL_ENDS}}}}}"
+    ));
+    assert_eq!(rig.await_events(2), ["g/sc{SigID=cg/dt,Meth=TO,SLID=7}", "g/sc{SigID=cg/ct,Meth=TO,SLID=7}"]);
+    rig.modify("SG{SL=7{cg/sit}}");
+    assert!(rig.events().is_empty() && rig.audit("SG{SL=7}").contains("cg/rt"));
+    rig.modify("SG{SL=8{cg/sit}}");
+    assert_eq!(rig.events(), ["g/sc{SigID=cg/rt,Meth=SD,SLID=7}"]);
+    assert_eq!(rig.refusal("SG{SL=9{cg/rt{SY=OO},cg/bt}}"), 449);
+}
+
+#[test]
+fn every_tone_that_is_offered_can_be_played_in_every_plan() {
+    for plan in ["cept", "north-america", "uk"] {
+        let mut rig =
+            Rig::with(|settings| settings.tone_plan = mrfp_library::TonePlan::built_in(plan).unwrap().into());
+        rig.call();
+        let offered = rig.ok("C=1{AC=rtp/1{AT{SG}}}");
+        let names = offered.split(['{', ',', '}']).skip(3).filter(|name| name.contains('/'));
+        let tones: Vec<_> =
+            names.filter(|name| !["/pt", "/apf", "/latch"].iter().any(|item| name.ends_with(item))).collect();
+        assert_eq!(tones.len(), 16 + 9 + 38);
+        tones.iter().for_each(|tone| _ = rig.modify(&format!("SG{{{tone}{{btd=both}}}}")));
+    }
+}

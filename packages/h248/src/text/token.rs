@@ -185,6 +185,7 @@ pub(super) trait Keyword: Copy + PartialEq + 'static {
 
 macro_rules! keywords {
     ($($kind:ty, $what:literal { $($value:path = $token:ident),* $(,)? })*) => {$(
+        #[allow(unreachable_patterns, reason = "two values may be written alike")]
         impl Keyword for $kind {
             const WHAT: &'static str = $what;
 
@@ -240,7 +241,6 @@ keywords! {
 impl Keyword for bool {
     const WHAT: &'static str = "ON or OFF";
 
-    #[allow(unreachable_patterns, reason = "two values may be written alike")]
     fn from_token(token: Token) -> Option<Self> {
         matches!(token, Token::On | Token::Off).then_some(token == Token::On)
     }
