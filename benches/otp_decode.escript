@@ -16,7 +16,19 @@ main([Form | Files]) ->
 
 -spec decoder(string()) -> fun((binary()) -> term()).
 decoder("compact") -> fun(<<"!/", Digit, _/binary>> = Bytes) -> megaco_compact_text_encoder:decode_message([], Digit - $0, Bytes) end;
-decoder("pretty") -> fun(<<"MEGACO/", Digit, _/binary>> = Bytes) -> megaco_pretty_text_encoder:decode_message([], Digit - $0, Bytes) end.
+decoder("pretty") -> fun(<<"MEGACO/", Digit, _/binary>> = Bytes) -> megaco_pretty_text_encoder:decode_message([], Digit - $0, Bytes) end;
+decoder("ber") -> fun(Bytes) -> megaco_ber_encoder:decode_message([], version(Bytes), Bytes) end;
+decoder("native") -> fun(Bytes) -> megaco_ber_encoder:decode_message([native], version(Bytes), Bytes) end.
+
+%% The first field of the message, which is the first in the envelope unless that has a header.
+-spec version(binary()) -> byte().
+version(Envelope) ->
+    <<16#80, 1, Version, _/binary>> = contents(contents(Envelope)),
+    Version.
+
+-spec contents(binary()) -> binary().
+contents(<<_, 0:1, _:7, Rest/binary>>) -> Rest;
+contents(<<_, 1:1, Octets:7, _:Octets/binary, Rest/binary>>) -> Rest.
 
 -spec time(fun((binary()) -> term()), [binary()], integer(), non_neg_integer()) -> float().
 time(Decode, Messages, Start, Count) ->

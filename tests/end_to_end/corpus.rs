@@ -52,6 +52,23 @@ fn every_valid_message_converts_to_compact() {
 
 #[test]
 #[ignore = "needs the corpus"]
+fn every_binary_message_is_written_again_the_same() {
+    let files = std::fs::read_dir(corpus("h248/otp-examples"))
+        .unwrap()
+        .map(|entry| entry.unwrap().path().display().to_string());
+    let binary: Vec<_> = files.filter(|path| path.ends_with(".ber")).collect();
+    assert!(binary.len() > 100);
+    for path in binary {
+        let again = convert("ber", &path);
+        if std::fs::read(&again).unwrap() != std::fs::read(&path).unwrap() {
+            oracle(&["same", &path, again.path().to_str().unwrap()]);
+        }
+        convert("compact", convert("pretty", &path).path().to_str().unwrap());
+    }
+}
+
+#[test]
+#[ignore = "needs the corpus"]
 fn real_equipment_is_accepted_unless_it_is_invalid() {
     let real = manifest().into_iter().filter(|(path, accepts)| !accepts && !path.contains("rfc3525"));
     let (invalid, loose): (Vec<_>, Vec<_>) =

@@ -3,6 +3,10 @@
 mod calls;
 mod codecs;
 mod command_line;
+mod contexts;
 mod corpus;
+mod erlang;
 mod operation;
+mod supervision;
 mod support;
+mod transports;
