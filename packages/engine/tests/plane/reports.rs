@@ -68,3 +68,13 @@ fn the_far_ends_report_gives_the_delay_and_is_echoed() {
         (0x5678_9ABC, (at - arrived) * 65_536 / 1000)
     );
 }
+
+#[test]
+fn jitter_is_the_mean_deviation_of_arrivals() {
+    let mut rig = Rig::new([pcma()]);
+    for (packet, wait) in rig.phones[ALICE].tone(500.0, 4000).iter().zip([15, 25].repeat(100)) {
+        rig.send(ALICE, packet);
+        rig.wait(wait);
+    }
+    assert!(rig.phones[ALICE].statistics.jitter.get().abs_diff(40) <= 1, "5 ms");
+}

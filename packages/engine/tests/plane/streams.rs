@@ -169,3 +169,13 @@ fn comfort_noise_is_relayed_where_negotiated_and_played_elsewhere() {
         }
     }
 }
+
+#[test]
+fn the_wait_for_a_missing_packet_can_be_limited() {
+    let mut rig = Rig::new([pcma(), pcma()]);
+    rig.configure(ALICE, |settings| settings.longest_wait = Some(std::time::Duration::from_millis(5)));
+    let mut packets = rig.phones[ALICE].tone(200.0, 100);
+    packets[1].clear();
+    rig.transmit(ALICE, &packets);
+    assert_eq!(rig.sent(BOB).iter().map(|sent| sent.at).collect::<Vec<_>>(), [0, 45, 60, 80]);
+}

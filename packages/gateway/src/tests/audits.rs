@@ -95,3 +95,21 @@ fn capabilities_list_codecs_ranges_and_only_what_works() {
     assert!(["rtp/pltrans", "an/apv", "it/ito"].iter().all(|name| !offered.contains(name)));
     assert_eq!(rig.code("C=1{AC=rtp/1{AT{PG}}}"), 447);
 }
+
+#[test]
+fn the_controllers_pendings_follow_the_properties_of_root() {
+    let mut rig = Rig::new();
+    rig.ok(
+        "C=-{MF=ROOT{M{TS{root/MGCProvisionalResponseTimerValue=7000,root/MGCOriginatedPendingLimit=1}}}}",
+    );
+    rig.ok("C=${A=${E=1{dd/d1}}}");
+    rig.press("1");
+    let pending = format!("PN={}{{}}", rig.next_request().unwrap().1.id);
+    rig.send(&pending);
+    let repeats = [6999, 1].map(|ms| {
+        rig.wait(ms);
+        rig.take().len()
+    });
+    rig.send(&pending);
+    assert_eq!((repeats, rig.gateway.status.dropped_notices.get()), ([0, 1], 1));
+}

@@ -45,6 +45,12 @@ fn what_is_unsupported_or_wrong_has_its_own_code() {
     rig.call();
     for (descriptors, code) in [
         ("SG{al/ri}", 440),
+        ("SG{aasrec/playrec}", 440),
+        ("SG{mpp/play}", 440),
+        ("SG{mrp/playrec}", 440),
+        ("SG{aastts/playsid}", 440),
+        ("SG{asr/asrid}", 440),
+        ("M{O{nt/jit=[20:60]}}", 449),
         ("M{O{gm/saf=ON}}", 440),
         ("MD=V18", 444),
         ("SG{cg/dt{loud=1}}", 446),

@@ -48,11 +48,11 @@ syntax! {
     enum ServiceChangeResult { Error(Error), Services(Box<ServicesReply>) }
 }
 
-fn read_ids(ids: Ids) -> Converted<TerminationIds> {
-    if ids.is_empty() {
-        Err("a command names no termination".into())
-    } else {
-        ids.into_iter().map(Wire::read).collect()
+fn read_ids(mut ids: Ids) -> Converted<TerminationIds> {
+    match ids.len() {
+        0 => Err("a command names no termination".into()),
+        1 => Ok([ids.remove(0).read()?].into()),
+        _ => Ok(ids.read()?.into()),
     }
 }
 

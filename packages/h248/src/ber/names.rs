@@ -31,8 +31,13 @@ fn push(name: &mut CompactString, known: Option<&str>, id: u16) {
     match known {
         Some(known) => name.push_str(known),
         None if id == WILDCARD => name.push('*'),
-        None => name.push_str(&format!("x{id:04X}")),
+        None => name.push_str(spelt(id).as_str()),
     }
+}
+
+fn spelt(id: u16) -> Name {
+    let digit = |shift: u16| b"0123456789ABCDEF"[usize::from(id >> shift & 15)];
+    str::from_utf8(&[b'x', digit(12), digit(8), digit(4), digit(0)]).unwrap_or_default().into()
 }
 
 /// The id that a name outside the registry spells out.
@@ -60,7 +65,7 @@ pub(super) fn read_item(octets: &Octets, kind: Kind) -> Converted<(Name, Known)>
     let item = package.and_then(|package| package.items(kind).find(|item| item.id == Some(item_id)));
     let mut name = CompactString::default();
     push(&mut name, package.map(|package| package.name), package_id);
-    name.push('/');
+    name.push_str("/");
     push(&mut name, item.map(|item| item.name), item_id);
     Ok((Name::from_compact(name), Known { package, shape: None }.with(item)))
 }
@@ -82,7 +87,7 @@ pub(super) fn write_item(name: &Name, kind: Kind) -> Converted<(Octets, Known)> 
 pub(super) fn read_short(octets: &Octets, owner: Known) -> Converted<(Name, Known)> {
     let id = u16::from_be_bytes(octets.fixed("a name")?);
     let item = owner.parameters().iter().find(|item| item.id == Some(id));
-    Ok((item.map_or_else(|| format!("x{id:04X}").into(), |item| item.name.into()), owner.with(item)))
+    Ok((item.map_or_else(|| spelt(id), |item| item.name.into()), owner.with(item)))
 }
 
 pub(super) fn write_short(name: &Name, owner: Known) -> Converted<(Octets, Known)> {
@@ -93,7 +98,7 @@ pub(super) fn write_short(name: &Name, owner: Known) -> Converted<(Octets, Known
 
 pub(super) fn read_package(octets: &Octets) -> Converted<Name> {
     let id = u16::from_be_bytes(octets.fixed("a package's name")?);
-    Ok(package_by_id(id).map_or_else(|| format!("x{id:04X}").into(), |package| package.name.into()))
+    Ok(package_by_id(id).map_or_else(|| spelt(id), |package| package.name.into()))
 }
 
 pub(super) fn write_package(name: &Name) -> Converted<Octets> {

@@ -7,7 +7,7 @@
 use compact_str::{CompactString, format_compact};
 use rasn::prelude::*;
 
-use super::wire::{Converted, Octets, Wire};
+use super::wire::{Converted, Octets, Wire, each};
 use crate::{Name, TerminationId};
 
 const ROOT: [u8; 8] = [0xFF; 8];
@@ -27,7 +27,7 @@ fn symbol(wildcard: u8) -> char {
 }
 
 fn levels(id: &[u8], wildcards: &[u8]) -> CompactString {
-    let mut name = CompactString::with_capacity(9 * id.len());
+    let mut name = Vec::with_capacity(9 * id.len());
     for (index, octet) in id.iter().enumerate() {
         let lowest = 8 * (id.len() - 1 - index);
         // The number of this octet's bits that a wildcard covers.
@@ -40,13 +40,13 @@ fn levels(id: &[u8], wildcards: &[u8]) -> CompactString {
             .map(|&wildcard| (covered(wildcard), wildcard))
             .max()
             .filter(|(bits, _)| *bits > 0);
-        name.extend((index > 0).then_some('/'));
-        (widest.map_or(0, |(bits, _)| bits)..8)
-            .rev()
-            .for_each(|bit| name.push(char::from(b'0' + (octet >> bit & 1))));
-        name.extend(widest.map(|(_, wildcard)| symbol(wildcard)));
+        let digits = [7, 6, 5, 4, 3, 2, 1, 0].map(|bit| b'0' + (octet >> bit & 1));
+        name.extend_from_slice(&digits[..8 - widest.map_or(0, |(bits, _)| bits)]);
+        name.extend(widest.map(|(_, wildcard)| symbol(wildcard) as u8));
+        name.push(b'/');
     }
-    name
+    name.pop();
+    String::from_utf8(name).unwrap_or_default().into()
 }
 
 fn from_levels(name: &str) -> Option<Termination> {
@@ -93,8 +93,7 @@ impl Wire for Termination {
         if !(1..=8).contains(&id.len()) || self.wildcards.len() > 64 {
             return Err(format!("a termination id has 1 to 8 octets, not {}", id.len()));
         }
-        let wildcards = self.wildcards.iter().map(|each| each.fixed("a wildcard").map(|[octet]| octet));
-        let wildcards = wildcards.collect::<Converted<smallvec::SmallVec<[u8; 8]>>>()?;
+        let wildcards = each(&self.wildcards, |each| each.fixed("a wildcard").map(|[octet]| octet))?;
         let number = id.try_into().ok().map(u32::from_be_bytes).filter(|number| number >> NUMBER_BITS == 1);
         let name = match (&wildcards[..], number) {
             ([], _) if id == ROOT => "ROOT".into(),

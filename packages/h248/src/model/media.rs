@@ -92,8 +92,10 @@ impl SessionText {
     }
 
     pub(crate) fn push_line(&mut self, kind: char, value: &str) {
-        self.text.extend([kind, '=']);
-        self.text.extend([value, "\r\n"]);
+        self.text.push(kind);
+        self.text.push('=');
+        self.text.push_str(value);
+        self.text.push_str("\r\n");
     }
 
     pub fn as_str(&self) -> &str {
