@@ -25,7 +25,8 @@ pub(crate) struct Options {
     #[arg(long)]
     binary: bool,
     /// How long to wait for the reply
-    #[arg(long, value_name = "SECONDS", default_value = "5", value_parser = value_parser!(u64).range(1..=3600))]
+    #[arg(long, value_name = "SECONDS", default_value = "5")]
+    #[arg(value_parser = value_parser!(u64).range(1..=3600))]
     timeout: u64,
     /// One message, which is sent as it is; - is standard input
     file: PathBuf,
@@ -33,7 +34,8 @@ pub(crate) struct Options {
 
 /// The replies that are still to come.
 struct Awaited {
-    /// Each with the number of its next segment. `None` for a message that cannot be read: any answer will do.
+    /// Each with the number of its next segment. `None` for a message that cannot be read: any answer will
+    /// do.
     replies: Option<Vec<(TransactionId, u16)>>,
     first_error: Option<ErrorDescriptor>,
 }

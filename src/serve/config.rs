@@ -1,4 +1,5 @@
-//! The configuration file. Its values become the defaults of the flags, so both are checked by the same rules.
+//! The configuration file. Its values become the defaults of the flags, so both are checked by the same
+//! rules.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -7,7 +8,7 @@ use anyhow::{Result, anyhow};
 use clap::{Arg, ArgAction, ArgMatches, Args, Command};
 use toml::{Spanned, Value};
 
-use super::Options;
+use super::options::{Options, names_plan_file};
 use crate::text_file;
 
 /// Returns what makes the `serve` command take its defaults from the file that `given` names, if any.
@@ -58,7 +59,7 @@ fn checked(flag: &Arg, value: Value, folder: &Path) -> Result<Vec<String>, Strin
     let is_folder = flag.get_value_names().is_some_and(|names| names.iter().any(|name| name == "DIR"));
     let as_text = |value: Value| match value {
         // Paths are relative to the file, so that it works from any directory.
-        Value::String(path) if is_folder || path.ends_with(".toml") => {
+        Value::String(path) if is_folder || names_plan_file(&path) => {
             Ok(folder.join(path).display().to_string())
         }
         Value::String(text) => Ok(text),

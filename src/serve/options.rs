@@ -22,7 +22,8 @@ pub(crate) struct Options {
     pub(super) config: Option<PathBuf>,
 
     /// Where to receive H.248
-    #[arg(long, env = "MRFP_LISTEN", value_name = "ADDR", default_value = "127.0.0.1:2944", value_parser = address)]
+    #[arg(long, env = "MRFP_LISTEN", value_name = "ADDR", default_value = "127.0.0.1:2944")]
+    #[arg(value_parser = address)]
     listen: SocketAddr,
 
     /// How H.248 is carried
@@ -39,19 +40,24 @@ pub(crate) struct Options {
     mrfc: Vec<SocketAddr>,
 
     /// How long a controller may leave a request unanswered before it counts as failed
-    #[arg(long, env = "MRFP_MRFC_TIMEOUT", value_name = "SECONDS", default_value = "20", value_parser = value_parser!(u64).range(1..=25))]
+    #[arg(long, env = "MRFP_MRFC_TIMEOUT", value_name = "SECONDS", default_value = "20")]
+    #[arg(value_parser = value_parser!(u64).range(1..=25))]
     mrfc_timeout: u64,
 
-    /// After this much silence, check that the controller still answers; 0 is never [default: 30 with standbys, else 0]
-    #[arg(long, env = "MRFP_MRFC_KEEPALIVE", value_name = "SECONDS", value_parser = value_parser!(u64).range(0..=86_400))]
+    /// After this much silence, check that the controller still answers; 0 is never [default: 30 with
+    /// standbys, else 0]
+    #[arg(long, env = "MRFP_MRFC_KEEPALIVE", value_name = "SECONDS")]
+    #[arg(value_parser = value_parser!(u64).range(0..=86_400))]
     mrfc_keepalive: Option<u64>,
 
     /// The highest version of H.248 to offer
-    #[arg(long, env = "MRFP_H248_VERSION", value_name = "N", default_value = "3", value_parser = value_parser!(u8).range(1..=3))]
+    #[arg(long, env = "MRFP_H248_VERSION", value_name = "N", default_value = "3")]
+    #[arg(value_parser = value_parser!(u8).range(1..=3))]
     h248_version: u8,
 
     /// A longer reply is sent in segments, or before version 3 refused
-    #[arg(long, env = "MRFP_MAX_MESSAGE_SIZE", value_name = "BYTES", default_value = "65507", value_parser = value_parser!(u16).range(1200..=65_507))]
+    #[arg(long, env = "MRFP_MAX_MESSAGE_SIZE", value_name = "BYTES", default_value = "65507")]
+    #[arg(value_parser = value_parser!(u16).range(1200..=65_507))]
     max_message_size: u16,
 
     /// Our name in messages, such as <mrfp1.example.net> [default: the H.248 address]
@@ -63,7 +69,8 @@ pub(crate) struct Options {
     profile: Profile,
 
     /// The name of new terminations; $ stands for the number
-    #[arg(long, env = "MRFP_TERMINATION_ID", value_name = "PATTERN", default_value = "rtp/$", value_parser = pattern)]
+    #[arg(long, env = "MRFP_TERMINATION_ID", value_name = "PATTERN", default_value = "rtp/$")]
+    #[arg(value_parser = pattern)]
     termination_id: String,
 
     /// The unit of a signal's Duration
@@ -75,7 +82,8 @@ pub(crate) struct Options {
     media_ip: Vec<IpAddr>,
 
     /// RTP takes an even port of this range, and RTCP the next
-    #[arg(long, env = "MRFP_RTP_PORTS", value_name = "A-B", default_value = "16384-32767", value_parser = ports)]
+    #[arg(long, env = "MRFP_RTP_PORTS", value_name = "A-B", default_value = "16384-32767")]
+    #[arg(value_parser = ports)]
     rtp_ports: RangeInclusive<u16>,
 
     /// The number of media threads [default: one less than there are CPUs, and at least one]
@@ -87,11 +95,13 @@ pub(crate) struct Options {
     pub(super) max_contexts: Option<u32>,
 
     /// New calls are refused while a media thread is busier than this
-    #[arg(long, env = "MRFP_CONGESTION_LOAD", value_name = "PERCENT", default_value = "80", value_parser = value_parser!(u8).range(1..=100))]
+    #[arg(long, env = "MRFP_CONGESTION_LOAD", value_name = "PERCENT", default_value = "80")]
+    #[arg(value_parser = value_parser!(u8).range(1..=100))]
     congestion_load: u8,
 
     /// Whether AMR that is transcoded leaves out silence
-    #[arg(long, env = "MRFP_DTX", value_name = "BOOL", default_value = "true", action = clap::ArgAction::Set, value_parser = clap::builder::BoolishValueParser::new())]
+    #[arg(long, env = "MRFP_DTX", value_name = "BOOL", default_value = "true")]
+    #[arg(action = clap::ArgAction::Set, value_parser = clap::builder::BoolishValueParser::new())]
     dtx: bool,
 
     /// The folder of announcements
@@ -107,7 +117,8 @@ pub(crate) struct Options {
     tone_plan: String,
 
     /// How long calls may go on after SIGTERM
-    #[arg(long, env = "MRFP_DRAIN_TIMEOUT", value_name = "SECONDS", default_value = "300", value_parser = value_parser!(u64).range(0..=604_800))]
+    #[arg(long, env = "MRFP_DRAIN_TIMEOUT", value_name = "SECONDS", default_value = "300")]
+    #[arg(value_parser = value_parser!(u64).range(0..=604_800))]
     drain_timeout: u64,
 
     /// Where to serve /healthz and /metrics
@@ -189,8 +200,12 @@ fn pattern(text: &str) -> Result<String, &'static str> {
     Err("expected up to 56 letters, digits, _ and /, with a letter first and one $")
 }
 
+pub(super) fn names_plan_file(name: &str) -> bool {
+    Path::new(name).extension().is_some_and(|extension| extension.eq_ignore_ascii_case("toml"))
+}
+
 fn tone_plan(name: &str) -> Result<TonePlan> {
-    if !name.ends_with(".toml") {
+    if !names_plan_file(name) {
         return TonePlan::built_in(name).with_context(|| {
             format!("the tone plan '{name}' is not cept, north-america, uk or a .toml file")
         });

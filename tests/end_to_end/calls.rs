@@ -191,3 +191,15 @@ fn tshark_reads_our_reports() {
         "{seen}"
     );
 }
+
+#[test]
+fn a_tone_plan_of_ones_own_is_found_beside_the_configuration() {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("OWN.TOML"), "\u{FEFF}[tones]\r\ndial = '600'\r\n").unwrap();
+    std::fs::write(folder.path().join("mrfp.toml"), "tone-plan = 'OWN.TOML'").unwrap();
+    let (mut mrfp, mut phone) =
+        (Mrfp::start(&["--config", folder.path().join("mrfp.toml").to_str().unwrap()]), Phone::new(PCMA));
+    let leg = mrfp.add(&mut phone, None);
+    play(&mut mrfp, &leg, "cg/dt{DR=20");
+    assert_eq!(seconds_of(&from_g711("alaw", &phone.received()), 600.0), 0.2);
+}

@@ -69,7 +69,8 @@ impl Peer {
         if known { Sender::Known } else { Sender::Foreign }
     }
 
-    /// Whether well-formed RTCP is the far end's. `own_stream` says that it bears the SSRC of the far end's RTP.
+    /// Whether well-formed RTCP is the far end's. `own_stream` says that it bears the SSRC of the far end's
+    /// RTP.
     pub(crate) fn accepts_rtcp(&mut self, from: SocketAddr, own_stream: bool) -> bool {
         match self.latched {
             Some(latched) if self.latched_rtcp.is_none() && own_stream && latched.ip() == from.ip() => {

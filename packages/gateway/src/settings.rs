@@ -126,7 +126,8 @@ impl Settings {
         }
     }
 
-    /// The address of a controller that another has named. Its host must be one that may control this gateway.
+    /// The address of a controller that another has named. Its host must be one that may control this
+    /// gateway.
     pub(crate) fn controller_at(&self, mid: &Mid) -> Result<SocketAddr, String> {
         match *mid {
             Mid::Ip(host, port) if self.trusts(host) => {

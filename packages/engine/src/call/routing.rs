@@ -1,4 +1,5 @@
-//! From the leg that receives a packet to the legs that hear it: relayed if they can take it, else transcoded.
+//! From the leg that receives a packet to the legs that hear it: relayed if they can take it, else
+//! transcoded.
 
 use std::net::SocketAddr;
 

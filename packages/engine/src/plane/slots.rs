@@ -1,4 +1,5 @@
-//! Spreads play-out over the 20 ms. A wake-up costs several packets, so a slot is filled before another opens.
+//! Spreads play-out over the 20 ms. A wake-up costs several packets, so a slot is filled before another
+//! opens.
 
 use std::time::{Duration, Instant};
 

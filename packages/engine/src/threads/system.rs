@@ -60,7 +60,8 @@ impl Batch {
             (header.msg_hdr.msg_iov, header.msg_hdr.msg_iovlen) = (vector, 1);
         }
         let socket = socket.as_fd().as_raw_fd();
-        // SAFETY: each header points to a buffer and an address of the stated size, all of which outlive the call.
+        // SAFETY: each header points to a buffer and an address of the stated size, all of which outlive the
+        // call.
         let count = unsafe {
             libc::recvmmsg(
                 socket,

@@ -147,7 +147,11 @@ impl Gateway {
         self.switch.happen(Serial::ROOT, Occurrence::Addressed, None, now);
         let transactions = match body {
             Body::Error(error) => {
-                return tracing::warn!(from = %address, error = ?error.to_string(), "the controller refused a message");
+                return tracing::warn!(
+                    from = %address,
+                    error = ?error.to_string(),
+                    "the controller refused a message"
+                );
             }
             Body::Transactions(transactions) => transactions,
         };

@@ -126,7 +126,12 @@ impl Gateway {
         }
         let Some(Outgoing { transmit, about }) = self.requester.answered(reply.id) else { return };
         if let Some(error) = reply.error() {
-            tracing::warn!(controller = %transmit.to, code = error.code.0, cause = error.text, "the controller refused a request");
+            tracing::warn!(
+                controller = %transmit.to,
+                code = error.code.0,
+                cause = error.text,
+                "the controller refused a request"
+            );
         }
         match about {
             Some(about) => self.outbox.done(about),

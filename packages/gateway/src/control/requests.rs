@@ -86,7 +86,13 @@ impl Gateway {
         let id = reply.id;
         self.status.requests.add(1);
         if let Some(error) = reply.error() {
-            tracing::info!(from = %origin.address, transaction = id.0, code = error.code.0, cause = error.text, "refused a command");
+            tracing::info!(
+                from = %origin.address,
+                transaction = id.0,
+                code = error.code.0,
+                cause = error.text,
+                "refused a command"
+            );
             self.status.failed_requests.add(1);
         }
         let messages = self.encode_reply(origin.version, reply).unwrap_or_else(|error| {

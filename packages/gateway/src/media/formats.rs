@@ -172,7 +172,8 @@ impl Kept {
     }
 }
 
-/// With `all` (ReserveValue), every supported format is kept; else one codec. `in_use` is our payload type so far.
+/// With `all` (ReserveValue), every supported format is kept; else one codec. `in_use` is our payload type so
+/// far.
 pub(super) fn select(
     local: &Offer,
     remote: Option<&Offer>,

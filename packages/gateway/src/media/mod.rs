@@ -114,7 +114,8 @@ impl Stream {
         let mut ports = None;
         if has_sdp || (stream.reserve != self.reserve && self.address.is_some()) {
             ports = match stream.take_sdp(asked, settings, bind) {
-                // 7.1.8: asked to reserve what it can, a gateway that can reserve nothing says so with empty descriptors.
+                // 7.1.8: asked to reserve what it can, a gateway that can reserve nothing says so with empty
+                // descriptors.
                 Err(error)
                     if error.code == ErrorCode::UNSUPPORTED_MEDIA && stream.reserve != Reserve::default() =>
                 {

@@ -62,7 +62,8 @@ pub(super) fn negotiate<'a>(
     let mut kept_locals = vec![(local, selection.local.clone())];
     let mut kept_remotes = Vec::from_iter(remote.map(|remote| (remote, selection.remote.clone())));
     if reserve.group {
-        // All alternatives share one port, so they must share its family and not give a payload type two meanings.
+        // All alternatives share one port, so they must share its family and not give a payload type two
+        // meanings.
         for other in
             locals.iter().filter(|other| !std::ptr::eq(*other, local) && other.family() == local.family())
         {

@@ -35,7 +35,8 @@ impl Usage {
             octets_sent: sum.octets_sent + leg.octets_sent.get(),
             octets_received: sum.octets_received + leg.octets_received.get(),
             packets_sent: sum.packets_sent + leg.packets_sent.get(),
-            // Read in the reverse of the order written, so that a packet in between is never taken for a loss.
+            // Read in the reverse of the order written, so that a packet in between is never taken for a
+            // loss.
             packets_expected: sum.packets_expected + leg.packets_expected.get(),
             packets_received: sum.packets_received + leg.packets_received.get(),
             jitter: sum.jitter.max(leg.jitter.get()),

@@ -1,4 +1,5 @@
-//! TCP connections and SCTP associations. Each has its own task and queue, so one that stalls holds up no other.
+//! TCP connections and SCTP associations. Each has its own task and queue, so one that stalls holds up no
+//! other.
 
 use std::collections::HashMap;
 use std::io;
@@ -10,7 +11,7 @@ use std::time::Duration;
 use socket2::{Domain, Protocol, SockRef, Socket, TcpKeepalive, Type};
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio::sync::mpsc;
-use tokio::task::{AbortHandle, JoinSet};
+use tokio::task::{self, AbortHandle, JoinError, JoinSet};
 use tokio::time::{sleep, timeout};
 
 use super::framing::Framing;
@@ -150,21 +151,35 @@ impl Connections {
                 biased;
                 accepted = accept => match accepted {
                     Ok((_, peer)) if !self.settings.trusts(peer.ip()) => return Input::Refused,
-                    Ok((_, peer)) if self.links.len() >= MAX_CONNECTIONS => tracing::warn!(%peer, "refused a connection: there are 64"),
-                    Ok((stream, peer)) => self.start(peer, async { Ok(stream) }),
+                    Ok((stream, peer)) => self.admit(stream, peer),
                     // Most likely there is no file descriptor left; trying again at once would spin.
                     Err(_) => sleep(Duration::from_millis(10)).await,
                 },
                 Some((peer, message)) = self.inbox.recv() => return Input::Message(peer, message.into()),
                 Some(ended) = self.tasks.join_next_with_id() => {
-                    let (id, result) = ended.unwrap_or_else(|error| (error.id(), Err(io::Error::other("it does not read what it is sent"))));
-                    if let Some((peer, _)) = self.links.extract_if(|_, link| link.task.id() == id).next() {
-                        tracing::info!(%peer, cause = result.err().map(|error| error.to_string()), "disconnected");
+                    if let Some(peer) = self.forget(ended) {
                         return Input::Lost(peer);
                     }
                 }
             }
         }
+    }
+
+    fn admit(&mut self, stream: TcpStream, peer: SocketAddr) {
+        if self.links.len() < MAX_CONNECTIONS {
+            self.start(peer, async { Ok(stream) });
+        } else {
+            tracing::warn!(%peer, "refused a connection: there are 64");
+        }
+    }
+
+    /// Returns the peer whose task has ended, unless a newer connection has replaced it.
+    fn forget(&mut self, ended: Result<(task::Id, io::Result<()>), JoinError>) -> Option<SocketAddr> {
+        let cut_off = || io::Error::other("it does not read what it is sent");
+        let (id, result) = ended.unwrap_or_else(|aborted| (aborted.id(), Err(cut_off())));
+        let (peer, _) = self.links.extract_if(|_, link| link.task.id() == id).next()?;
+        tracing::info!(%peer, cause = result.err().map(|error| error.to_string()), "disconnected");
+        Some(peer)
     }
 
     /// An answer whose connection has gone is dropped. The peer asks again, and gets the stored reply.

@@ -95,7 +95,13 @@ impl Server {
         let waker = Arc::clone(&media_news);
         let engine =
             Engine::start(settings.workers, move || waker.notify_one()).map_err(StartError::Threads)?;
-        tracing::info!(h248 = %address, workers = settings.workers, real_time = engine.is_real_time(), open_files, "started");
+        tracing::info!(
+            h248 = %address,
+            workers = settings.workers,
+            real_time = engine.is_real_time(),
+            open_files,
+            "started"
+        );
         let gateway = Gateway::new(settings, library, engine, fastrand::u64(..), Instant::now());
         let (operator, operations) = mpsc::unbounded_channel();
         Ok(Self { gateway, network, address, media_news, operator: Operator(operator), operations })

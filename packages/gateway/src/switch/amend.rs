@@ -1,4 +1,5 @@
-//! The descriptors of Add, Modify and Move. All are checked, and their resources taken, before any is applied.
+//! The descriptors of Add, Modify and Move. All are checked, and their resources taken, before any is
+//! applied.
 
 use std::mem::discriminant;
 use std::net::IpAddr;

@@ -5,8 +5,8 @@ use std::time::Instant;
 use mrfp_h248::registry::Kind;
 use mrfp_h248::{
     AuditItem, Buffering, Descriptor, DescriptorKind, ErrorCode, Events, LocalControl, Media, MediaAudit,
-    Name, ObservedEvents, PackageVersion, Parameter, PropertyAudit, RequestId, Statistic, Stream,
-    TerminationState,
+    Name, ObservedEvents, PackageVersion, Parameter, PropertyAudit, RequestId, SignalEntry, Statistic,
+    Stream, TerminationState,
 };
 
 use super::Switch;
@@ -110,42 +110,52 @@ fn has_content(descriptor: &Descriptor) -> bool {
     }
 }
 
-/// Keeps what single items ask for.
+/// Keeps what single items ask for. They are all of the descriptor's kind.
 fn narrow(mut descriptor: Descriptor, asked: &[&AuditItem]) -> Descriptor {
-    let wants = |wanted: &dyn Fn(&AuditItem) -> bool| asked.iter().any(|item| wanted(item));
-    let names = |name: &Name| {
-        wants(&|item| match item {
-            AuditItem::Event { name: pattern, .. }
-            | AuditItem::BufferedEvent { name: pattern, .. }
-            | AuditItem::Statistic(pattern) => covers(pattern, name) || covers(name, pattern),
-            _ => false,
-        })
-    };
+    let wants = |name: &Name| asked.iter().any(|item| asks_for(item, name));
     match &mut descriptor {
         Descriptor::Media(media) => {
-            let audits: Vec<_> = asked.iter().filter_map(|item| if let AuditItem::Media(audit) = item { Some(audit) } else { None }).collect();
+            let audits: Vec<_> = asked.iter().copied().filter_map(media_audit).collect();
             media.state = media.state.take().and_then(|state| narrow_state(state, &audits));
-            media.streams = media.streams.drain(..).filter_map(|stream| narrow_stream(stream, &audits)).collect();
+            media.streams =
+                media.streams.drain(..).filter_map(|stream| narrow_stream(stream, &audits)).collect();
         }
-        Descriptor::Events(Events { events, .. }) => events.retain(|event| names(&event.name)),
-        Descriptor::EventBuffer(specs) => specs.retain(|spec| names(&spec.name)),
-        Descriptor::Statistics(statistics) => statistics.retain(|statistic| names(&statistic.name)),
-        Descriptor::Signals(entries) => entries.retain(|entry| {
-            wants(&|item| {
-                matches!(item, AuditItem::Signal { list, signal }
-                    if list.is_none_or(|id| entry.list_id() == Some(id))
-                        && signal.as_ref().is_none_or(|wanted| entry.signals().iter().any(|each| covers(&wanted.name, &each.name))))
-            })
-        }),
-        Descriptor::Packages(packages) => {
-            packages.retain(|each| wants(&|item| matches!(item, AuditItem::Package(wanted) if wanted.name == each.name)));
+        Descriptor::Events(Events { events, .. }) => events.retain(|event| wants(&event.name)),
+        Descriptor::EventBuffer(specs) => specs.retain(|spec| wants(&spec.name)),
+        Descriptor::Statistics(statistics) => statistics.retain(|statistic| wants(&statistic.name)),
+        Descriptor::Packages(packages) => packages.retain(|package| wants(&package.name)),
+        Descriptor::Signals(entries) => {
+            entries.retain(|entry| asked.iter().any(|item| asks_for_signal(item, entry)))
         }
-        Descriptor::DigitMap(map) if !wants(&|item| matches!(item, AuditItem::DigitMap(name) if Some(name) == map.name.as_ref())) => {
+        Descriptor::DigitMap(map) if !map.name.as_ref().is_some_and(wants) => {
             return Descriptor::Empty(DescriptorKind::DigitMap);
         }
         _ => {}
     }
     descriptor
+}
+
+fn asks_for(item: &AuditItem, name: &Name) -> bool {
+    match item {
+        AuditItem::Event { name: pattern, .. }
+        | AuditItem::BufferedEvent { name: pattern, .. }
+        | AuditItem::Statistic(pattern) => covers(pattern, name) || covers(name, pattern),
+        AuditItem::DigitMap(wanted) | AuditItem::Package(PackageVersion { name: wanted, .. }) => {
+            wanted == name
+        }
+        _ => false,
+    }
+}
+
+fn asks_for_signal(item: &AuditItem, entry: &SignalEntry) -> bool {
+    let AuditItem::Signal { list, signal } = item else { return false };
+    let holds = |wanted: &Name| entry.signals().iter().any(|each| covers(wanted, &each.name));
+    list.is_none_or(|id| entry.list_id() == Some(id))
+        && signal.as_ref().is_none_or(|wanted| holds(&wanted.name))
+}
+
+fn media_audit(item: &AuditItem) -> Option<&MediaAudit> {
+    if let AuditItem::Media(audit) = item { Some(audit) } else { None }
 }
 
 fn narrow_properties<'a>(

@@ -24,7 +24,8 @@ pub(super) fn audit_items(descriptors: &[Descriptor]) -> Option<&[AuditItem]> {
     })
 }
 
-/// The first number after `last` that is free. Each of those `in_use` can rule out two: by its number and by its name.
+/// The first number after `last` that is free. Each of those `in_use` can rule out two: by its number and by
+/// its name.
 fn next_free(last: u32, highest: u32, in_use: usize, is_used: impl Fn(u32) -> bool) -> Outcome<u32> {
     let free = (last + 1..=highest).chain(1..=last).take(2 * in_use + 1).find(|&number| !is_used(number));
     free.ok_or_else(|| ErrorCode::NO_TERMINATION_AVAILABLE.because("every name of this form is in use"))

@@ -196,7 +196,8 @@ impl Switch {
         self.leave(termination.context, serial);
     }
 
-    /// An emptied context lasts until the end of the action, so that one action can replace its last termination.
+    /// An emptied context lasts until the end of the action, so that one action can replace its last
+    /// termination.
     fn leave(&mut self, id: ContextId, serial: Serial) {
         self.contexts.get_mut(&id).into_iter().for_each(|context| context.remove(serial));
         self.changed.push(id);

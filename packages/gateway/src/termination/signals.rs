@@ -116,7 +116,8 @@ impl ActiveSignal {
 }
 
 impl Termination {
-    /// Stops the signals that `planned` does not continue, starts the new ones, and returns the ends to report.
+    /// Stops the signals that `planned` does not continue, starts the new ones, and returns the ends to
+    /// report.
     pub(super) fn replace_signals(
         &mut self,
         planned: Vec<PlannedSignal>,

@@ -11,8 +11,18 @@ use super::wire::{Converted, Flag, Numbered, Wire, each, flag, if_any};
 use crate::{self as model, ContextId, Flow};
 
 syntax! {
-    struct Action { context: u32, properties: Option<Box<Properties>>, audit: Option<Box<Audit>>, commands: Vec<Command> }
-    struct ActionReply { context: u32, error: Option<Error>, properties: Option<Box<Properties>>, commands: Vec<CommandReply> }
+    struct Action {
+        context: u32,
+        properties: Option<Box<Properties>>,
+        audit: Option<Box<Audit>>,
+        commands: Vec<Command>,
+    }
+    struct ActionReply {
+        context: u32,
+        error: Option<Error>,
+        properties: Option<Box<Properties>>,
+        commands: Vec<CommandReply>,
+    }
     struct Properties {
         priority: Option<u16>,
         emergency: Option<bool>,
@@ -21,7 +31,13 @@ syntax! {
         attributes: Option<Vec<Parameter>>,
         contexts: Option<Vec<u32>>,
     }
-    struct Association { from: Termination, to: Termination, flow: u8, stream: Option<u16>, extended_flow: Option<u8> }
+    struct Association {
+        from: Termination,
+        to: Termination,
+        flow: u8,
+        stream: Option<u16>,
+        extended_flow: Option<u8>,
+    }
     struct Audit {
         topology: Flag,
         emergency: Flag,

@@ -4,7 +4,7 @@ use rasn::prelude::*;
 
 use super::descriptor::Package;
 use super::event::{read_map_name, write_map_name};
-use super::media::{line_type, split_line};
+use super::media::{Streams, line_type, read_streams, split_line, write_streams};
 use super::names::{read_item, write_item};
 use super::values::Parameter;
 use super::wire::{Converted, Flag, Numbered, Octets, Wire, each, flag, if_any};
@@ -13,11 +13,21 @@ use crate::{self as model, AuditItem, DescriptorKind, Name, RequestId, Selection
 
 syntax! {
     struct Audit { whole: Option<Octets>, items: Option<Vec<Item>> }
-    struct Media { state: Option<State>, streams: Option<Streams> }
+    struct Media { state: Option<State>, streams: Option<Streams<Stream>> }
     struct State { properties: Vec<PropertyAudit>, buffering: Flag, service_state: Flag, select: Option<u8> }
-    struct NumberedStream { id: u16, stream: Stream }
-    struct Stream { control: Option<Control>, local: Option<Lines>, remote: Option<Lines>, statistic: Option<Statistic> }
-    struct Control { mode: Flag, reserve_value: Flag, reserve_group: Flag, properties: Option<Vec<PropertyAudit>>, select: Option<u8> }
+    struct Stream {
+        control: Option<Control>,
+        local: Option<Lines>,
+        remote: Option<Lines>,
+        statistic: Option<Statistic>,
+    }
+    struct Control {
+        mode: Flag,
+        reserve_value: Flag,
+        reserve_group: Flag,
+        properties: Option<Vec<PropertyAudit>>,
+        select: Option<u8>,
+    }
     struct Lines { group: Option<u16>, types: Vec<PropertyAudit> }
     struct PropertyAudit { name: Octets, select: Option<Parameter> }
     struct Event { request: Option<u32>, name: Octets, stream: Option<u16> }
@@ -35,7 +45,6 @@ syntax! {
         Statistic(Statistic),
         Package(Package),
     }
-    enum Streams { One(Box<Stream>), Several(Vec<NumberedStream>) }
     enum Signals { Single(Signal), List(List) }
 }
 
@@ -221,25 +230,12 @@ impl Wire for Media {
     type Model = model::MediaAudit;
 
     fn read(self) -> Converted<Self::Model> {
-        let streams = match self.streams {
-            None => Vec::new(),
-            Some(Streams::One(stream)) => vec![Stream::read(*stream)?],
-            Some(Streams::Several(streams)) => {
-                each(streams, |each| Ok(model::StreamAudit { id: Some(each.id), ..each.stream.read()? }))?
-            }
-        };
+        let streams = read_streams(self.streams, |stream, id| stream.id = Some(id))?;
         Ok(model::MediaAudit { state: self.state.read()?, streams })
     }
 
     fn write(media: &Self::Model) -> Converted<Self> {
-        let numbered = |stream: &model::StreamAudit| {
-            Ok(NumberedStream { id: stream.id.unwrap_or(1), stream: Wire::write(stream)? })
-        };
-        let streams = match &media.streams[..] {
-            [] => None,
-            [only] if only.id.is_none() => Some(Streams::One(Box::new(Wire::write(only)?))),
-            several => Some(Streams::Several(each(several, numbered)?)),
-        };
+        let streams = write_streams::<Stream>(&media.streams, |stream| stream.id)?;
         Ok(Self { state: Wire::write(&media.state)?, streams })
     }
 }

@@ -14,7 +14,12 @@ pub(super) type Events = EventList<Actions>;
 
 syntax! {
     struct EventList<A> { request: Option<u32>, events: Vec<Requested<A>> }
-    struct Requested<A> { name: Octets, stream: Option<u16>, actions: Option<Box<A>>, parameters: Vec<Parameter> }
+    struct Requested<A> {
+        name: Octets,
+        stream: Option<u16>,
+        actions: Option<Box<A>>,
+        parameters: Vec<Parameter>,
+    }
     struct Actions {
         keep_active: Option<bool>,
         digit_map: Option<EventDigitMap>,
@@ -36,7 +41,13 @@ syntax! {
     struct Observed { name: Octets, stream: Option<u16>, parameters: Vec<Parameter>, time: Option<Time> }
     struct Time { date: Octets, time: Octets }
     struct DigitMap { name: Option<Octets>, value: Option<DigitMapValue> }
-    struct DigitMapValue { start: Option<u8>, short: Option<u8>, long: Option<u8>, body: Octets, duration: Option<u8> }
+    struct DigitMapValue {
+        start: Option<u8>,
+        short: Option<u8>,
+        long: Option<u8>,
+        body: Octets,
+        duration: Option<u8>,
+    }
     enum EventDigitMap { Name(Octets), Value(DigitMapValue) }
     enum Notify { Immediate(()), Regulated(Regulated), Never(()) }
 }

@@ -11,13 +11,23 @@ use crate::{self as model, Buffering, ServiceState, SessionText, StreamMode, hex
 const LINE_TYPES: &[u8; 15] = b"vosiuepcbzkatrm";
 
 syntax! {
-    struct Media { state: Option<State>, streams: Option<Streams> }
+    struct Media { state: Option<State>, streams: Option<Streams<Stream>> }
     struct State { properties: Vec<Parameter>, buffering: Option<u8>, service_state: Option<u8> }
-    struct NumberedStream { id: u16, stream: Stream }
-    struct Stream { control: Option<Control>, local: Option<Session>, remote: Option<Session>, statistics: Option<Vec<Statistic>> }
-    struct Control { mode: Option<u8>, reserve_value: Option<bool>, reserve_group: Option<bool>, properties: Vec<Parameter> }
+    struct NumberedStream<S> { id: u16, stream: S }
+    struct Stream {
+        control: Option<Control>,
+        local: Option<Session>,
+        remote: Option<Session>,
+        statistics: Option<Vec<Statistic>>,
+    }
+    struct Control {
+        mode: Option<u8>,
+        reserve_value: Option<bool>,
+        reserve_group: Option<bool>,
+        properties: Vec<Parameter>,
+    }
     struct Session { alternatives: Vec<Vec<Parameter>> }
-    enum Streams { One(Box<Stream>), Several(Vec<NumberedStream>) }
+    enum Streams<S> { One(Box<S>), Several(Vec<NumberedStream<S>>) }
 }
 
 impl Numbered for StreamMode {
@@ -95,29 +105,44 @@ impl Wire for Session {
     }
 }
 
+/// The streams of a Media descriptor, or of its audit.
+pub(super) fn read_streams<S: Wire>(
+    streams: Option<Streams<S>>,
+    set_id: fn(&mut S::Model, u16),
+) -> Converted<Vec<S::Model>> {
+    match streams {
+        None => Ok(Vec::new()),
+        Some(Streams::One(stream)) => Ok(vec![S::read(*stream)?]),
+        Some(Streams::Several(streams)) => each(streams, |numbered| {
+            let mut stream = numbered.stream.read()?;
+            set_id(&mut stream, numbered.id);
+            Ok(stream)
+        }),
+    }
+}
+
+pub(super) fn write_streams<S: Wire>(
+    streams: &[S::Model],
+    id: fn(&S::Model) -> Option<u16>,
+) -> Converted<Option<Streams<S>>> {
+    let numbered = |stream| Ok(NumberedStream { id: id(stream).unwrap_or(1), stream: S::write(stream)? });
+    Ok(match streams {
+        [] => None,
+        [only] if id(only).is_none() => Some(Streams::One(Box::new(S::write(only)?))),
+        several => Some(Streams::Several(each(several, numbered)?)),
+    })
+}
+
 impl Wire for Media {
     type Model = model::Media;
 
     fn read(self) -> Converted<model::Media> {
-        let streams = match self.streams {
-            None => Vec::new(),
-            Some(Streams::One(stream)) => vec![Stream::read(*stream)?],
-            Some(Streams::Several(streams)) => {
-                each(streams, |each| Ok(model::Stream { id: Some(each.id), ..each.stream.read()? }))?
-            }
-        };
+        let streams = read_streams(self.streams, |stream, id| stream.id = Some(id))?;
         Ok(model::Media { state: self.state.read()?, streams })
     }
 
     fn write(media: &model::Media) -> Converted<Self> {
-        let numbered = |stream: &model::Stream| {
-            Ok(NumberedStream { id: stream.id.unwrap_or(1), stream: Wire::write(stream)? })
-        };
-        let streams = match &media.streams[..] {
-            [] => None,
-            [only] if only.id.is_none() => Some(Streams::One(Box::new(Wire::write(only)?))),
-            several => Some(Streams::Several(each(several, numbered)?)),
-        };
+        let streams = write_streams::<Stream>(&media.streams, |stream| stream.id)?;
         Ok(Self { state: Wire::write(&media.state)?, streams })
     }
 }

@@ -1,12 +1,16 @@
 //! The binary encoding (H.248.1 Annex A), onto the same model as text.
 //!
 //! Each module declares one part of the ASN.1 syntax for `rasn`, and converts it to and from the model. The
-//! three versions differ only by optional fields at the ends of types, so one syntax serves them all. Tags are
+//! three versions differ only by optional fields at the ends of types, so one syntax serves them all. Tags
+//! are
 //! implicit, which makes an enumeration the same on the wire as an integer, and a string the same as octets.
 
 /// Derives the codec for each ASN.1 type in the block.
 macro_rules! syntax {
-    ($(struct $name:ident $(<$parameter:ident>)? { $($fields:tt)* })* $(enum $choice:ident $alternatives:tt)*) => {
+    (
+        $(struct $name:ident $(<$parameter:ident>)? { $($fields:tt)* })*
+        $(enum $choice:ident $(<$content:ident>)? { $($alternatives:tt)* })*
+    ) => {
         $(
             #[derive(rasn::AsnType, rasn::Decode, rasn::Encode)]
             #[rasn(automatic_tags)]
@@ -15,7 +19,7 @@ macro_rules! syntax {
         $(
             #[derive(rasn::AsnType, rasn::Decode, rasn::Encode)]
             #[rasn(choice, automatic_tags)]
-            pub(super) enum $choice $alternatives
+            pub(super) enum $choice $(<$content>)? { $($alternatives)* }
         )*
     };
 }

@@ -1,6 +1,7 @@
 //! Termination ids and their wildcards (A.1).
 //!
-//! Four octets that begin with the bits 001 are `rtp/` and the number in the other 29. Any other id is named by
+//! Four octets that begin with the bits 001 are `rtp/` and the number in the other 29. Any other id is named
+//! by
 //! its bits, one level for each octet, as in `11111111/00000001`. A wildcard takes the place of the bits that
 //! it covers.
 

@@ -1,4 +1,5 @@
-//! Parameters and their values. A value is encoded by its own type, and then wrapped in an OCTET STRING (A.2).
+//! Parameters and their values. A value is encoded by its own type, and then wrapped in an OCTET STRING
+//! (A.2).
 
 use rasn::prelude::*;
 
@@ -18,7 +19,11 @@ const IA5_STRING: u8 = 0x16;
 const ONE: f64 = 4_294_967_296.0;
 
 syntax! {
-    struct Parameter { pub(super) name: Octets, pub(super) values: Vec<Octets>, pub(super) extra: Option<ExtraInfo> }
+    struct Parameter {
+        pub(super) name: Octets,
+        pub(super) values: Vec<Octets>,
+        pub(super) extra: Option<ExtraInfo>,
+    }
     enum ExtraInfo { Relation(u8), Range(bool), Sublist(bool) }
 }
 

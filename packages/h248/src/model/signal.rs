@@ -48,7 +48,8 @@ data! {
         Internal,
         External,
         Both,
-        /// Both, as Erlang/OTP numbers it in binary: 3 instead of 2. It is kept so that such a stack can read it again.
+        /// Both, as Erlang/OTP numbers it in binary: 3 instead of 2. It is kept so that such a stack can read
+        /// it again.
         BothAs3,
     }
 }

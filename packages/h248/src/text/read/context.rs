@@ -50,7 +50,8 @@ impl Parser<'_> {
                 None if token == Some(Token::Stream) && self.eat(b'=') => {
                     association.stream = Some(self.stream_id()?)
                 }
-                // Erlang/OTP writes the version 3 directions after a plain one, as the binary encoding has them.
+                // Erlang/OTP writes the version 3 directions after a plain one, as the binary encoding has
+                // them.
                 Some(flow @ (Flow::OnewayExternal | Flow::OnewayBoth)) => {
                     association.fallback = Some(std::mem::replace(&mut association.flow, flow));
                 }
