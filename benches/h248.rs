@@ -12,8 +12,8 @@ use mrfp_gateway::Encoding;
 use mrfp_h248::{ber, decode};
 use rustix::time::{ClockId, clock_gettime};
 
-const ROUNDS: usize = 5;
-const ROUND: Duration = Duration::from_millis(300);
+const ROUNDS: usize = 15;
+const ROUND: Duration = Duration::from_millis(100);
 
 /// Each with its name for the peer's script. With `native`, OTP leaves names as numbers, which we never do.
 const FORMS: [(&str, Encoding); 4] = [
@@ -50,9 +50,9 @@ fn otp_round(form: &str, files: &[PathBuf]) -> Result<(f64, Vec<PathBuf>)> {
     Ok((lines.next().context("no result")?.parse()?, lines.map(PathBuf::from).collect()))
 }
 
-fn median(mut values: Vec<f64>) -> f64 {
-    values.sort_by(f64::total_cmp);
-    values[values.len() / 2]
+/// A shared machine changes speed from second to second, so only the best rounds are comparable.
+fn fastest(rounds: Vec<f64>) -> f64 {
+    rounds.into_iter().fold(f64::INFINITY, f64::min)
 }
 
 fn main() -> Result<()> {
@@ -68,7 +68,7 @@ fn main() -> Result<()> {
             messages.extend(decode(&bytes).ok().map(|message| (ber::is_binary(&bytes), message)));
         }
     }
-    println!("Decoding: CPU microseconds per message, median of {ROUNDS} alternating rounds");
+    println!("Decoding: CPU microseconds per message, the fastest of {ROUNDS} alternating rounds");
     println!("{:<10}{:>10}{:>8}{:>8}{:>8}{:>8}", "form", "messages", "bytes", "mrfp", "OTP", "ratio");
     for (form, encoding) in FORMS {
         let sources = messages.iter().filter(|(is_binary, _)| *is_binary == (encoding == Encoding::Binary));
@@ -88,7 +88,7 @@ fn main() -> Result<()> {
             theirs.push(micros);
             ours.push(our_round(&shared));
         }
-        let (ours, theirs, bytes) = (median(ours), median(theirs), shared.concat().len() / shared.len());
+        let (ours, theirs, bytes) = (fastest(ours), fastest(theirs), shared.concat().len() / shared.len());
         println!("{:<10}{:>10}{bytes:>8}{ours:>8.2}{theirs:>8.2}{:>8.1}", form, shared.len(), theirs / ours);
     }
     Ok(())

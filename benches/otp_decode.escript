@@ -33,7 +33,7 @@ contents(<<_, 1:1, Octets:7, _:Octets/binary, Rest/binary>>) -> Rest.
 -spec time(fun((binary()) -> term()), [binary()], integer(), non_neg_integer()) -> float().
 time(Decode, Messages, Start, Count) ->
     case statistics(runtime) of
-        {Now, _} when Now - Start >= 300 -> (Now - Start) * 1000 / Count;
+        {Now, _} when Now - Start >= 100 -> (Now - Start) * 1000 / Count;
         _ ->
             lists:foreach(fun(_) -> lists:foreach(Decode, Messages) end, lists:seq(1, 20)),
             time(Decode, Messages, Start, Count + 20 * length(Messages))

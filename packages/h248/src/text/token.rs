@@ -149,9 +149,38 @@ const fn bucket(word: &[u8]) -> usize {
         % BUCKETS
 }
 
+/// The place of a word of one or two letters, in any case. Most of a compact message's tokens are such.
+const fn short_place(word: &[u8]) -> Option<usize> {
+    match *word {
+        [only] if only.is_ascii_alphabetic() => Some((only & 31) as usize),
+        [first, second] if first.is_ascii_alphabetic() && second.is_ascii_alphabetic() => {
+            Some((first & 31) as usize * 32 + (second & 31) as usize)
+        }
+        _ => None,
+    }
+}
+
+/// These tokens by their place, which needs no comparing.
+static SHORT: [Option<Token>; 1024] = {
+    let (mut table, mut index) = ([None; 1024], 2 * SPELLINGS.len());
+    // Backwards, so that of two that are spelt alike the first is found, as in `TABLE`.
+    while index > 0 {
+        index -= 1;
+        let (token, long, short) = SPELLINGS[index / 2];
+        if let Some(place) = short_place(if index % 2 == 0 { long } else { short }.as_bytes()) {
+            table[place] = Some(token);
+        }
+    }
+    table
+};
+
 impl Token {
     #[inline]
     pub(super) fn find(word: &str) -> Option<Self> {
+        short_place(word.as_bytes()).map_or_else(|| Self::search(word), |place| SHORT[place])
+    }
+
+    fn search(word: &str) -> Option<Self> {
         if word.is_empty() {
             return None;
         }

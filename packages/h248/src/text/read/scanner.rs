@@ -66,7 +66,7 @@ impl<'a> Parser<'a> {
     }
 
     /// The ASCII bytes from here on that `wanted` accepts; perhaps none.
-    #[inline]
+    #[inline(always)]
     pub(super) fn take_while(&mut self, wanted: impl Fn(u8) -> bool) -> &'a str {
         let start = self.at;
         self.at += self.text.as_bytes()[start..].iter().take_while(|&&byte| wanted(byte)).count();
@@ -75,7 +75,7 @@ impl<'a> Parser<'a> {
         taken
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn word(&mut self) -> &'a str {
         self.take_while(|byte| has_class(byte, SAFE))
     }
