@@ -192,8 +192,12 @@ impl Gateway {
         }
     }
 
+    fn message(&self, version: u8, transaction: Transaction) -> Message {
+        Message::new(version, self.mid.clone(), vec![transaction])
+    }
+
     fn encode(&self, version: u8, transaction: Transaction) -> Result<Vec<u8>, ber::EncodeError> {
-        self.settings.encoding.encode(&Message::new(version, self.mid.clone(), vec![transaction]))
+        self.settings.encoding.encode(&self.message(version, transaction))
     }
 
     /// For transactions that name no package or termination, and so can always be encoded.

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
-use mrfp_h248::{ActionReply, ErrorCode, Reply, Segment, Transaction, TransactionId};
+use mrfp_h248::{ActionReply, ErrorCode, Message, Reply, Segment, Transaction, TransactionId};
 
 use super::{Gateway, Origin, Transmit};
 use crate::{Outcome, Transport};
@@ -62,27 +62,36 @@ impl Gateway {
             ErrorCode::REPLY_TOO_LARGE
                 .because(format!("the commands were run, but their reply does not fit in {limit} bytes"))
         };
-        let encode = |reply: Reply| {
-            self.encode(version, Transaction::Reply(reply))
+        let encode = |message: &Message| {
+            self.settings
+                .encoding
+                .encode(message)
                 .map_err(|cause| ErrorCode::INTERNAL_FAILURE.because(cause.to_string()))
         };
-        let whole = encode(reply.clone())?;
+        let (id, ack_required) = (reply.id, reply.ack_required);
+        let unsplit = self.message(version, Transaction::Reply(reply));
+        let whole = encode(&unsplit)?;
         if whole.len() <= limit {
             return Ok(vec![whole]);
         }
-        let (Ok(actions), 3..) = (reply.result, version) else { return Err(too_large()) };
+        let ([Transaction::Reply(Reply { result: Ok(actions), .. })], 3..) =
+            (unsplit.transactions(), version)
+        else {
+            return Err(too_large());
+        };
         if self.segmented.len() >= MAX_UNDER_WAY {
             return Err(too_large());
         }
-        let (mut segments, mut parts) = (Vec::new(), vec![actions]);
+        let (mut segments, mut parts) = (Vec::new(), vec![actions.clone()]);
         while let Some(part) = parts.pop() {
             let segment = Some(Segment { number: segments.len() as u16 + 1, last: parts.is_empty() });
-            let message = encode(Reply {
+            let reply = Reply {
+                id,
                 segment,
+                ack_required: ack_required && parts.is_empty(),
                 result: Ok(part.clone()),
-                ack_required: reply.ack_required && parts.is_empty(),
-                id: reply.id,
-            })?;
+            };
+            let message = encode(&self.message(version, Transaction::Reply(reply)))?;
             if message.len() > limit {
                 parts.extend(halve(part).ok_or_else(too_large)?.into_iter().rev());
             } else if segments.len() < MAX_SEGMENTS {

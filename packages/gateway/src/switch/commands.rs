@@ -18,7 +18,7 @@ const LAST_CONTEXT: u32 = ContextId::CHOOSE.0 - 1;
 /// The grammar's limit, less the digits of a number.
 const MAX_PATTERN: usize = 56;
 
-pub(super) fn audit_items(descriptors: &[Descriptor]) -> Option<&[AuditItem]> {
+fn audit_items(descriptors: &[Descriptor]) -> Option<&[AuditItem]> {
     descriptors.iter().find_map(|descriptor| {
         if let Descriptor::Audit(items) = descriptor { Some(&items[..]) } else { None }
     })
@@ -70,7 +70,8 @@ impl Switch {
             self.terminations.contains_key(&Serial(number)) || self.names.contains_key(&name(number))
         };
         let serial = Serial(next_free(self.last_serial, LAST_SERIAL, self.terminations.len(), is_used)?);
-        let (id, termination) = (name(serial.0), Termination::new(serial, name(serial.0), run.now));
+        let id = name(serial.0);
+        let mut termination = Termination::new(serial, id.clone(), run.now);
         self.check_room(run.context)?;
         if run.context == ContextId::CHOOSE {
             self.admit_call(run)?;
@@ -80,8 +81,8 @@ impl Switch {
         self.last_serial = serial.0;
         run.chosen.get_or_insert(serial);
         self.names.insert(id.clone(), serial);
+        termination.enter(self.enrol(serial, run), run.now);
         self.terminations.insert(serial, termination);
-        self.join(serial, run);
         Ok((id, self.commit(serial, amendment, run.now)))
     }
 
@@ -179,11 +180,6 @@ impl Switch {
             }
         }
         Ok(())
-    }
-
-    fn join(&mut self, serial: Serial, run: &mut Run<'_>) {
-        let context = self.enrol(serial, run);
-        self.with_termination(serial, |termination, _| termination.enter(context, run.now));
     }
 
     /// Makes a termination a member of the action's context, which is made now if need be.
