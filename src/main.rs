@@ -1,5 +1,6 @@
 //! The `mrfp` command.
 
+mod assets;
 mod demo;
 mod h248;
 mod serve;
@@ -24,6 +25,9 @@ enum Command {
     Serve(Box<serve::Options>),
     /// Run a scenario on loopback, show its signalling, and save what each phone heard
     Demo(demo::Options),
+    /// Look after a folder of announcements
+    #[command(subcommand)]
+    Assets(assets::Command),
     /// Convert and send H.248 messages
     #[command(subcommand)]
     H248(h248::Command),
@@ -42,6 +46,7 @@ fn run() -> anyhow::Result<()> {
     match parse()?.command {
         Command::Serve(options) => serve::run(*options),
         Command::Demo(options) => demo::run(&options),
+        Command::Assets(command) => assets::run(&command),
         Command::H248(command) => h248::run(&command),
     }
 }

@@ -6,48 +6,24 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, anyhow, ensure};
 use mrfp_codecs::dtmf::Key;
 use mrfp_codecs::{AMR, PCMA};
-use mrfp_h248::{ContextId, Descriptor, TerminationId};
+use mrfp_h248::ContextId;
 use mrfp_library::{Library, Reference, clip_from_bytes};
 
 use super::controller::Controller;
-use super::phone::{Phone, RATE};
-use super::{say, sound};
+use super::phone::Phone;
+use super::sound::{CALLEE, CALLER, LEAST_LIKENESS};
+use super::{say, sound, step};
 
-pub(super) const CALLER: &[u8] = include_bytes!("../../media-assets/samples/caller.wav");
-pub(super) const CALLEE: &[u8] = include_bytes!("../../media-assets/samples/callee.wav");
-
-/// Different speech scores under 0.5.
-pub(super) const LEAST_LIKENESS: f64 = 0.9;
-
-fn step(title: &str) {
-    say(format_args!("\n== {title}"));
-}
-
-/// Adds a termination for the phone, and points the phone at it.
-fn add(controller: &mut Controller, context: ContextId, phone: &Phone) -> Result<(ContextId, TerminationId)> {
-    let reply = controller.request(&format!("Context = {context} {{ Add = $ {{ {} }} }}", phone.media()?))?;
-    let read = || {
-        let action = reply.result.as_ref().ok()?.first()?;
-        let command = action.commands.first()?;
-        let Descriptor::Media(media) = command.descriptors.first()? else { return None };
-        let (_, after) = media.streams.first()?.local.as_ref()?.as_str().split_once("m=audio ")?;
-        Some((action.context, command.terminations.first()?.clone(), after.split(' ').next()?.parse().ok()?))
-    };
-    let (context, termination, port) = read().context("the reply names no port")?;
-    phone.connect(port)?;
-    Ok((context, termination))
-}
+/// Both codecs run at 8 kHz.
+const RATE: u32 = 8000;
 
 pub(super) fn run(controller: &mut Controller, folder: &Path) -> Result<()> {
     let (mut mobile, mut fixed) = (Phone::new(&AMR)?, Phone::new(&PCMA)?);
     let (caller, callee) = (clip_from_bytes(CALLER)?, clip_from_bytes(CALLEE)?);
     let welcome = Library::open([])?.load(&Reference::new("welcome", None)?, Instant::now())?;
 
-    step("The MRFP registers");
-    controller.accept()?;
-
     step("A mobile phone calls, with AMR");
-    let (context, termination) = add(controller, ContextId::CHOOSE, &mobile)?;
+    let (context, termination) = controller.add(ContextId::CHOOSE, &mobile)?;
     let mut play = |signal: &str| -> Result<Vec<i16>> {
         let descriptors = format!(
             "Events = 1 {{ g/sc, dd/d5 }}, Signals {{ {signal}, NotifyCompletion = {{ TimeOut }} }} }}"
@@ -70,7 +46,7 @@ pub(super) fn run(controller: &mut Controller, folder: &Path) -> Result<()> {
     })?;
 
     step("A fixed line joins, with G.711, and both talk");
-    add(controller, context, &fixed)?;
+    controller.add(context, &fixed)?;
     std::thread::scope(|scope| {
         let answer = scope.spawn(|| fixed.talk(callee.pcm(RATE)));
         mobile.talk(caller.pcm(RATE))?;
@@ -87,10 +63,9 @@ pub(super) fn run(controller: &mut Controller, folder: &Path) -> Result<()> {
         ("mobile.wav", [&tone[..], &announcement, &from_callee].concat()),
         ("fixed.wav", from_caller.clone()),
     ] {
-        sound::save(&folder.join(name), &pcm)?;
-        say(format_args!("  saved {}", folder.join(name).display()));
+        sound::save(&folder.join(name), &pcm, RATE)?;
     }
-    let seconds = sound::seconds_of(&tone, 425.0);
+    let seconds = sound::seconds_of(&tone, 425.0, RATE);
     say(format_args!("  ringing tone at the mobile: {seconds:.2} s of 425 Hz"));
     ensure!((0.9..=1.1).contains(&seconds), "the tone should last one second");
     for (what, heard, said) in [
@@ -98,10 +73,9 @@ pub(super) fn run(controller: &mut Controller, folder: &Path) -> Result<()> {
         ("fixed line at the mobile", &from_callee, &callee),
         ("mobile at the fixed line", &from_caller, &caller),
     ] {
-        let likeness = sound::likeness(heard, said.pcm(RATE));
+        let likeness = sound::likeness(heard, said.pcm(RATE), RATE);
         say(format_args!("  {what}: likeness to the original {likeness:.2}"));
         ensure!(likeness >= LEAST_LIKENESS, "the {what} is not what was said");
     }
-    say("  all is as it should be");
     Ok(())
 }

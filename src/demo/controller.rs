@@ -1,12 +1,17 @@
 //! A small MRFC that prints all that it sends and receives.
 
+use std::collections::VecDeque;
 use std::net::{Ipv4Addr, SocketAddr, UdpSocket};
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
 use mrfp_h248::text::{self, Style};
-use mrfp_h248::{ActionReply, Command, CommandReply, Descriptor, EventSpec, Message, Reply, Transaction};
+use mrfp_h248::{
+    ActionReply, Command, CommandReply, ContextId, Descriptor, EventSpec, Message, Reply, Request,
+    TerminationId, Transaction,
+};
 
+use super::phone::Phone;
 use super::say;
 
 const PATIENCE: Duration = Duration::from_secs(10);
@@ -14,6 +19,8 @@ const PATIENCE: Duration = Duration::from_secs(10);
 pub(super) struct Controller {
     socket: UdpSocket,
     last_id: u32,
+    /// Commands that came while a reply was awaited.
+    accepted: VecDeque<Command>,
 }
 
 fn show(direction: &str, message: &Message) {
@@ -25,7 +32,7 @@ impl Controller {
     pub(super) fn bind() -> Result<Self> {
         let socket = UdpSocket::bind((Ipv4Addr::LOCALHOST, 0))?;
         socket.set_read_timeout(Some(PATIENCE))?;
-        Ok(Self { socket, last_id: 0 })
+        Ok(Self { socket, last_id: 0, accepted: VecDeque::new() })
     }
 
     pub(super) fn address(&self) -> Result<SocketAddr> {
@@ -39,19 +46,47 @@ impl Controller {
             format!("MEGACO/2 <mrfc> Transaction = {} {{ {actions} }}", self.last_id).as_bytes(),
         )?)?;
         loop {
-            if let Transaction::Reply(reply) = self.receive()?
-                && reply.id.0 == self.last_id
-            {
-                return reply.error().cloned().map_or(Ok(reply), |error| Err(error.into()));
+            match self.receive()? {
+                Transaction::Reply(reply) if reply.id.0 == self.last_id => {
+                    return reply.error().cloned().map_or(Ok(reply), |error| Err(error.into()));
+                }
+                Transaction::Request(request) => self.accepted.push_back(self.answer(request)?),
+                _ => {}
             }
         }
     }
 
+    /// Adds a termination for the phone, and points the phone at it.
+    pub(super) fn add(&mut self, context: ContextId, phone: &Phone) -> Result<(ContextId, TerminationId)> {
+        let reply = self.request(&format!("Context = {context} {{ Add = $ {{ {} }} }}", phone.media()?))?;
+        let read = || {
+            let action = reply.result.as_ref().ok()?.first()?;
+            let command = action.commands.first()?;
+            let Descriptor::Media(media) = command.descriptors.first()? else { return None };
+            let (_, after) = media.streams.first()?.local.as_ref()?.as_str().split_once("m=audio ")?;
+            Some((
+                action.context,
+                command.terminations.first()?.clone(),
+                after.split(' ').next()?.parse().ok()?,
+            ))
+        };
+        let (context, termination, port) = read().context("the reply names no port")?;
+        phone.connect(port)?;
+        Ok((context, termination))
+    }
+
     /// Waits for a command from the gateway, and accepts it.
     pub(super) fn accept(&mut self) -> Result<Command> {
-        let Transaction::Request(mut request) = self.receive()? else {
+        if let Some(command) = self.accepted.pop_front() {
+            return Ok(command);
+        }
+        let Transaction::Request(request) = self.receive()? else {
             bail!("expected a request from the MRFP")
         };
+        self.answer(request)
+    }
+
+    fn answer(&self, mut request: Request) -> Result<Command> {
         let mut action = request.actions.pop().context("an empty request")?;
         let command = action.commands.pop().context("an empty action")?;
         let answer = CommandReply::new(command.verb, command.terminations[0].clone(), Vec::new());

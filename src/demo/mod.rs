@@ -1,6 +1,7 @@
 //! `mrfp demo`: a gateway, a controller and phones, all on loopback.
 
 mod call;
+mod conference;
 mod controller;
 mod phone;
 mod sound;
@@ -28,11 +29,17 @@ pub(crate) struct Options {
 enum Scenario {
     /// A tone, an announcement, a key, and talk between AMR and G.711
     Call,
+    /// Three phones on three codecs talk, whisper, hear a tone, and are recorded
+    Conference,
 }
 
 /// Prints a line. A reader that has left, such as `head`, does not end the scenario.
 fn say(text: impl std::fmt::Display) {
     let _ = writeln!(stdout(), "{text}");
+}
+
+fn step(title: &str) {
+    say(format_args!("\n== {title}"));
 }
 
 pub(crate) fn run(options: &Options) -> Result<()> {
@@ -42,10 +49,16 @@ pub(crate) fn run(options: &Options) -> Result<()> {
     let mut controller = Controller::bind()?;
     let mut settings = Settings::default();
     (settings.listen, settings.controllers) = ((Ipv4Addr::LOCALHOST, 0).into(), vec![controller.address()?]);
+    settings.recordings = Some(folder.clone());
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     let server = runtime.block_on(Server::start(settings))?;
     std::thread::spawn(move || runtime.block_on(server.run()));
+    step("The MRFP registers");
+    controller.accept()?;
     match options.scenario {
         Scenario::Call => call::run(&mut controller, folder),
-    }
+        Scenario::Conference => conference::run(&mut controller, folder),
+    }?;
+    say("  all is as it should be");
+    Ok(())
 }

@@ -11,9 +11,6 @@ use mrfp_codecs::{Codec, Encoding, Frame, FrameKind, Frames};
 
 const EVENTS: u8 = 101;
 const HEADER_BYTES: usize = 12;
-/// Both of the demo's codecs run at 8 kHz.
-pub(super) const RATE: u32 = 8000;
-const FRAME: usize = 160;
 
 pub(super) struct Phone {
     socket: UdpSocket,
@@ -37,11 +34,22 @@ impl Phone {
         Ok(Self { socket, codec: encoding.codec("")?, received, started: Instant::now(), sequence: 0 })
     }
 
+    /// That of the sound which it takes and gives.
+    pub(super) fn rate(&self) -> u32 {
+        self.codec.encoding().pcm_rate
+    }
+
+    /// The timestamp's rise in 20 ms.
+    fn step(&self) -> u32 {
+        self.codec.encoding().frame_samples()
+    }
+
     /// A Media descriptor that connects a termination to this phone.
     pub(super) fn media(&self) -> Result<String> {
-        let Encoding { name, usual_type, .. } = self.codec.encoding();
+        let Encoding { name, usual_type, rate, channels, .. } = self.codec.encoding();
+        let channels = if *channels > 1 { format!("/{channels}") } else { String::new() };
         let formats = format!(
-            "RTP/AVP {usual_type} {EVENTS}\na=rtpmap:{usual_type} {name}/{RATE}\na=rtpmap:{EVENTS} telephone-event/{RATE}"
+            "RTP/AVP {usual_type} {EVENTS}\na=rtpmap:{usual_type} {name}/{rate}{channels}\na=rtpmap:{EVENTS} telephone-event/{rate}"
         );
         let port = self.socket.local_addr()?.port();
         Ok(format!(
@@ -57,23 +65,20 @@ impl Phone {
 
     pub(super) fn talk(&mut self, pcm: &[i16]) -> Result<()> {
         let (codec, mut encoder) = (Arc::clone(&self.codec), self.codec.encoder(false));
-        let payloads = pcm.chunks_exact(FRAME).map(|piece| {
+        let payloads = pcm.chunks_exact(self.rate() as usize / 50).map(|piece| {
             let (mut frames, mut payload) = (Frames::default(), Vec::new());
             encoder.encode(piece, codec.modes().highest(), &mut frames);
             codec.pack(&frames, &mut payload);
             payload
         });
-        self.transmit(codec.encoding().usual_type, FRAME as u32, payloads)
+        self.transmit(codec.encoding().usual_type, self.step(), payloads)
     }
 
     /// A press of 100 ms.
     pub(super) fn press(&mut self, key: Key) -> Result<()> {
-        let event = |step: u16| EventPayload {
-            code: key.code(),
-            end: step == 5,
-            volume: 10,
-            duration: step * FRAME as u16,
-        };
+        let frame = self.step() as u16;
+        let event =
+            |step: u16| EventPayload { code: key.code(), end: step == 5, volume: 10, duration: step * frame };
         self.transmit(
             EVENTS,
             0,
@@ -89,7 +94,7 @@ impl Phone {
         payloads: impl Iterator<Item = Vec<u8>>,
     ) -> Result<()> {
         let start = Instant::now();
-        let first = (start - self.started).as_millis() as u32 / 20 * FRAME as u32;
+        let first = (start - self.started).as_millis() as u32 / 20 * self.step();
         for (payload, index) in payloads.zip(0..) {
             self.sequence = self.sequence.wrapping_add(1);
             let head = [0x80, u8::from(index == 0) << 7 | payload_type];
@@ -115,8 +120,10 @@ impl Phone {
             let (header, payload) =
                 packet.split_first_chunk::<HEADER_BYTES>().context("a packet is too short")?;
             let timestamp = u32::from_be_bytes([header[4], header[5], header[6], header[7]]);
-            while pcm.len() < timestamp.wrapping_sub(*first.get_or_insert(timestamp)) as usize {
-                decoder.decode(Frame::empty(FrameKind::NoData, FRAME as u32), &mut pcm);
+            while pcm.len()
+                < self.codec.encoding().to_pcm(timestamp.wrapping_sub(*first.get_or_insert(timestamp)))
+            {
+                decoder.decode(Frame::empty(FrameKind::NoData, self.step()), &mut pcm);
             }
             let mut frames = Frames::default();
             self.codec.unpack(payload, &mut frames)?;

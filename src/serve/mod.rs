@@ -14,7 +14,7 @@ use tokio::net::TcpListener;
 
 pub(crate) use config::with_config_file;
 use options::LogFormat;
-pub(crate) use options::{Options, address};
+pub(crate) use options::{Options, address, language};
 
 pub(crate) fn run(options: Options) -> Result<()> {
     let settings = options.settings()?;

@@ -10,7 +10,7 @@ use anyhow::{Context, Result};
 use clap::{Args, ValueEnum, value_parser};
 use mrfp_gateway::{Encoding, Settings, Transport};
 use mrfp_h248::{Mid, Profile, text};
-use mrfp_library::TonePlan;
+use mrfp_library::{Host, TonePlan};
 use tracing::level_filters::LevelFilter;
 
 use crate::text_file;
@@ -112,6 +112,19 @@ pub(crate) struct Options {
     #[arg(long, env = "MRFP_RECORDINGS", value_name = "DIR")]
     recordings: Option<PathBuf>,
 
+    /// Whether a recording is deleted with its termination, unless the controller makes it persistent
+    #[arg(long, env = "MRFP_TEMPORARY_RECORDINGS", value_name = "BOOL", default_value = "false")]
+    #[arg(action = clap::ArgAction::Set, value_parser = clap::builder::BoolishValueParser::new())]
+    temporary_recordings: bool,
+
+    /// A web server from which announcements may be fetched; repeat for more
+    #[arg(long, env = "MRFP_MEDIA_HOSTS", value_name = "HOST[:PORT]", value_delimiter = ',')]
+    media_hosts: Vec<Host>,
+
+    /// The language of announcements that select none
+    #[arg(long, env = "MRFP_LANGUAGE", value_name = "TAG", default_value = "en", value_parser = language)]
+    language: String,
+
     /// cept, north-america, uk, or a .toml file
     #[arg(long, env = "MRFP_TONE_PLAN", value_name = "PLAN", default_value = "cept")]
     tone_plan: String,
@@ -200,6 +213,12 @@ fn pattern(text: &str) -> Result<String, &'static str> {
     Err("expected up to 56 letters, digits, _ and /, with a letter first and one $")
 }
 
+pub(crate) fn language(text: &str) -> Result<String, &'static str> {
+    let tag = text.trim().to_ascii_lowercase().replace('_', "-");
+    let is_subtag = |part: &str| !part.is_empty() && part.bytes().all(|byte| byte.is_ascii_alphanumeric());
+    if tag.split('-').all(is_subtag) { Ok(tag) } else { Err("expected a language tag, such as en or de-at") }
+}
+
 pub(super) fn names_plan_file(name: &str) -> bool {
     Path::new(name).extension().is_some_and(|extension| extension.eq_ignore_ascii_case("toml"))
 }
@@ -251,6 +270,13 @@ impl Options {
         settings.dtx = self.dtx;
         settings.assets.clone_from(&self.assets);
         settings.recordings.clone_from(&self.recordings);
+        anyhow::ensure!(
+            !self.temporary_recordings || self.recordings.is_some(),
+            "--temporary-recordings needs --recordings"
+        );
+        settings.temporary_recordings = self.temporary_recordings;
+        settings.media_hosts.clone_from(&self.media_hosts);
+        settings.language.clone_from(&self.language);
         settings.tone_plan = Arc::new(tone_plan(&self.tone_plan)?);
         settings.drain_timeout = Duration::from_secs(self.drain_timeout);
         Ok(settings)

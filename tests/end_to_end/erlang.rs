@@ -100,7 +100,9 @@ fn call_with_tone_key_and_audit(transport: &str, encoding: &str) {
             .all(|part| audit.contains(part)),
         "{audit}"
     );
-    assert!(otp.request("C=-{AV=ROOT{AT{M}}}").to_lowercase().contains("root/maxterminationspercontext=2"));
+    assert!(
+        otp.request("C=-{AV=ROOT{AT{M}}}").to_lowercase().contains("root/maxterminationspercontext=2000")
+    );
     otp.request(&format!("C={context}{{S=*}}"));
     assert_eq!(gateway.metric("contexts"), 0.0);
 }

@@ -16,6 +16,7 @@ pub struct Frame<'a> {
     /// The bit rate's index, for speech of a multi-rate codec; else 0.
     pub mode: u8,
     pub damaged: bool,
+    /// The length, in timestamp units.
     pub samples: u32,
     pub data: &'a [u8],
 }
@@ -27,6 +28,13 @@ impl<'a> Frame<'a> {
 
     pub fn empty(kind: FrameKind, samples: u32) -> Self {
         Self { kind, mode: 0, damaged: false, samples, data: &[] }
+    }
+
+    /// The speech of a sample-based encoding, in frames of at most so many timestamp units.
+    pub fn pieces(self, units: u32) -> impl Iterator<Item = Self> {
+        let unit_bytes = self.data.len() / self.samples.max(1) as usize;
+        let pieces = self.data.chunks((units as usize * unit_bytes).max(1));
+        pieces.map(move |data| Self { samples: (data.len() / unit_bytes.max(1)) as u32, data, ..self })
     }
 
     /// An RFC 3389 payload, which takes no time of its own.
@@ -86,6 +94,11 @@ impl Frames {
         self.samples
     }
 
+    /// The size of all frames together.
+    pub fn bytes(&self) -> usize {
+        self.bytes.len()
+    }
+
     pub fn get(&self, index: usize) -> Option<Frame<'_>> {
         self.entries.get(index).map(|entry| self.frame(entry))
     }
@@ -113,10 +126,11 @@ impl Frames {
         self.entries.drain(..whole);
         let (first, cut) = (self.frame(&self.entries[0]), samples - front.samples);
         if cut > 0 {
-            front.push(Frame { samples: cut, data: &first.data[..cut as usize], ..first });
+            let bytes = cut * (first.data.len() as u32 / first.samples);
+            front.push(Frame { samples: cut, data: &first.data[..bytes as usize], ..first });
             let first = &mut self.entries[0];
             (first.samples, first.start, first.length) =
-                (first.samples - cut, first.start + cut, first.length - cut);
+                (first.samples - cut, first.start + bytes, first.length - bytes);
         }
         self.bytes.drain(..front.bytes.len());
         self.entries.iter_mut().for_each(|entry| entry.start -= front.bytes.len() as u32);

@@ -6,24 +6,33 @@
 mod amr;
 mod clip;
 pub mod dtmf;
+mod feed;
 mod frames;
-mod g711;
 mod modes;
+mod opus;
 mod resample;
+mod sampled;
+mod stretch;
+pub mod tap;
 pub mod tone;
+mod voice;
 
 use std::fmt::Debug;
 use std::sync::Arc;
 
-pub use amr::{AMR, AMR_WB};
+pub use amr::{AMR, AMR_WB, storage as amr_storage};
 pub use clip::Clip;
+pub use feed::{Feed, Moment};
 pub use frames::{Frame, FrameKind, Frames};
-pub use g711::{PCMA, PCMU};
 pub use modes::{ModeControl, ModeRules};
+pub use opus::OPUS;
 pub use resample::Resampler;
+pub use sampled::{G722, L16, L16_WIDE, PCMA, PCMU};
+pub use stretch::Stretcher;
+pub use voice::VoiceDetector;
 
 /// Every encoding, in order of preference.
-pub static ENCODINGS: &[&Encoding] = &[&AMR_WB, &AMR, &PCMA, &PCMU];
+pub static ENCODINGS: &[&Encoding] = &[&AMR_WB, &AMR, &PCMA, &PCMU, &OPUS, &G722, &L16_WIDE, &L16];
 
 /// The most sound that one packet may carry.
 pub const MAX_PACKET_MS: u32 = 240;
@@ -34,13 +43,20 @@ pub const MAX_PACKET_MS: u32 = 240;
 pub struct Encoding {
     /// The name in SDP.
     pub name: &'static str,
+    /// The rate of RTP timestamps, in which frames are measured too.
     pub rate: u32,
+    /// The rate of the sound that goes into the encoder and comes out of the decoder: 8000 or 16000.
+    pub pcm_rate: u32,
+    /// The number of channels that SDP names. The sound always has one.
+    pub channels: u8,
     /// The payload type to offer when the choice is ours.
     pub usual_type: u8,
-    /// The encoding is one byte to a sample, can be cut anywhere, and leaves silence to RFC 3389.
+    /// The encoding has the same bytes for each timestamp unit, can be cut anywhere, and leaves silence to RFC 3389.
     pub sample_based: bool,
-    /// The size of the largest 20 ms frame.
+    /// The size of the largest 20 ms frame that the encoder makes.
     pub frame_bytes: usize,
+    /// The most sound that its payload format can carry.
+    pub max_packet_ms: u32,
     agree: fn(ours: &str, theirs: Option<&str>) -> Result<Agreement, Unsupported>,
 }
 
@@ -53,6 +69,13 @@ pub struct Agreement {
     pub parameters: String,
     /// Both directions are packed alike.
     pub symmetric: bool,
+}
+
+impl Agreement {
+    /// For a codec whose parameters leave nothing to agree on.
+    fn plain(codec: Arc<dyn Codec>) -> Self {
+        Self { receive: Arc::clone(&codec), send: codec, parameters: String::new(), symmetric: true }
+    }
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -77,6 +100,11 @@ pub trait Codec: Debug + Send + Sync {
     /// Appends one payload that holds all of `frames`.
     fn pack(&self, frames: &Frames, payload: &mut Vec<u8>);
 
+    /// Whether two frames may be in one payload.
+    fn joins(&self, _earlier: Frame<'_>, _later: Frame<'_>) -> bool {
+        true
+    }
+
     fn decoder(&self) -> Box<dyn Decoder>;
 
     /// With `dtx`, an encoder that can do so describes silence instead of coding it.
@@ -84,7 +112,7 @@ pub trait Codec: Debug + Send + Sync {
 }
 
 pub trait Decoder: Send {
-    /// Appends `frame.samples` samples, made up if the frame is lost or absent.
+    /// Appends the sound of a frame, made up if the frame is lost or absent.
     fn decode(&mut self, frame: Frame<'_>, pcm: &mut Vec<i16>);
 }
 
@@ -108,9 +136,19 @@ impl Encoding {
         Ok(self.agree(parameters, None)?.receive)
     }
 
-    /// The number of samples in 20 ms.
+    /// The number of timestamp units in 20 ms.
     pub fn frame_samples(&self) -> u32 {
         self.rate / 50
+    }
+
+    /// The number of samples of sound in so many timestamp units.
+    pub fn to_pcm(&self, units: u32) -> usize {
+        (u64::from(units) * u64::from(self.pcm_rate) / u64::from(self.rate)) as usize
+    }
+
+    /// The number of timestamp units in so many samples of sound.
+    pub fn to_units(&self, samples: usize) -> u32 {
+        (samples as u64 * u64::from(self.rate) / u64::from(self.pcm_rate)) as u32
     }
 }
 

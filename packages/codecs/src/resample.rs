@@ -1,5 +1,6 @@
 //! Between 8 and 16 kHz in a live call: a short polyphase filter that delays by 2 ms.
 
+use std::cmp::Ordering;
 use std::f64::consts::{PI, TAU};
 use std::sync::LazyLock;
 
@@ -25,6 +26,7 @@ static PHASES: LazyLock<[[i16; TAPS / 2]; 2]> =
     LazyLock::new(|| [1, 0].map(|phase| std::array::from_fn(|tap| 2 * LOW_PASS[2 * tap + phase])));
 
 /// The filter's memory of one stream.
+#[derive(Clone)]
 pub struct Resampler {
     /// The last `TAPS` samples, then the piece at hand.
     buffer: [i16; TAPS + PIECE],
@@ -44,6 +46,15 @@ fn filter<const N: usize>(samples: &[i16], taps: &[i16; N]) -> i16 {
 }
 
 impl Resampler {
+    /// Appends `input` at another rate, or the same. Each is 8000 or 16000.
+    pub fn convert(&mut self, input: &[i16], from: u32, to: u32, output: &mut Vec<i16>) {
+        match from.cmp(&to) {
+            Ordering::Less => self.double(input, output),
+            Ordering::Equal => output.extend_from_slice(input),
+            Ordering::Greater => self.halve(input, output),
+        }
+    }
+
     /// Appends `input` at twice its rate.
     pub fn double(&mut self, input: &[i16], output: &mut Vec<i16>) {
         let phases = &*PHASES;

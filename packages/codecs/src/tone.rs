@@ -3,14 +3,20 @@
 use std::f64::consts::TAU;
 
 /// The peak of a sine at 0 dBm0, which G.711 A-law puts 3.14 dB below full scale.
-const REFERENCE_PEAK: f64 = 22_826.0;
+pub(crate) const REFERENCE_PEAK: f64 = 22_826.0;
 
 /// The sum of some sines, each at `level` dBm0.
 pub fn sines(hertz: &[f64], level: f64, rate: u32, samples: usize) -> Vec<i16> {
+    endless_sines(hertz, level, rate, 0).take(samples).collect()
+}
+
+/// The samples of [`sines`] from the one numbered `first`.
+pub fn endless_sines(hertz: &[f64], level: f64, rate: u32, first: usize) -> impl Iterator<Item = i16> {
     let peak = REFERENCE_PEAK * 10_f64.powf(level / 20.0);
-    let sum =
-        |at: usize| hertz.iter().map(|hertz| (TAU * hertz * at as f64 / f64::from(rate)).sin()).sum::<f64>();
-    (0..samples).map(|at| (peak * sum(at)).round() as i16).collect()
+    let sum = move |at: usize| {
+        hertz.iter().map(|hertz| (TAU * hertz * at as f64 / f64::from(rate)).sin()).sum::<f64>()
+    };
+    (first..).map(move |at| (peak * sum(at)).round() as i16)
 }
 
 /// The peak amplitude of one frequency in a sound.

@@ -6,11 +6,13 @@ use std::time::{Duration, Instant};
 
 use mrfp_codecs::dtmf::Key;
 
-use crate::inbound::{Decoding, KeyChange, KeyReceiver, Reception, Reorder, Timeline};
+use crate::inbound::{Decoding, KeyChange, Keypad, Reception, Reorder, Timeline};
+use crate::mixer::{Ear, Member};
 use crate::outbound::Outbound;
 use crate::packet::Packet;
 use crate::peer::{Peer, Sender};
 use crate::plane::Output;
+use crate::recording::Recording;
 use crate::reports::{Epoch, Received, Reporter};
 use crate::{Channel, Event, Latch, LegId, LegSettings, LegStatistics, Payload, to_samples};
 
@@ -24,7 +26,7 @@ pub(crate) struct Leg {
     pub(crate) reorder: Reorder,
     pub(crate) timeline: Timeline,
     pub(crate) decoding: Option<Decoding>,
-    pub(crate) keys: KeyReceiver,
+    pub(crate) keys: Keypad,
     /// The key that is down is being reported rather than passed on.
     pub(crate) key_is_reported: bool,
     pub(crate) outbound: Outbound,
@@ -34,6 +36,10 @@ pub(crate) struct Leg {
     pub(crate) played_key: Option<Key>,
     /// The last packet heard by this leg went out without being decoded.
     pub(crate) is_relaying: bool,
+    /// What the leg says to its conference, if it has a seat.
+    pub(crate) member: Option<Box<Member>>,
+    pub(crate) ear: Ear,
+    pub(crate) recordings: Vec<Recording>,
     peer: Peer,
     reception: Reception,
     reporter: Reporter,
@@ -54,7 +60,10 @@ impl Leg {
             reorder: Reorder::default(),
             timeline: Timeline::default(),
             decoding: None,
-            keys: KeyReceiver::default(),
+            keys: Keypad::default(),
+            member: None,
+            ear: Ear::default(),
+            recordings: Vec::new(),
             key_is_reported: false,
             outbound: Outbound::new(id, &mut random, Arc::clone(&statistics)),
             is_playing: false,
@@ -75,7 +84,26 @@ impl Leg {
         self.peer.configure(&settings);
         self.outbound.set_destination(self.peer.rtp(), output);
         self.outbound.set_format(settings.send.as_ref(), output);
+        self.keys.expects_events = settings.receive.iter().any(|(_, each)| matches!(each, Payload::Keys(_)));
+        if settings.seat != self.settings.seat {
+            self.ears().for_each(Ear::reseat);
+        }
+        match (&settings.seat, &self.member) {
+            (Some(_), None) => (self.member, self.decoding) = (Some(Box::default()), None),
+            (None, Some(_)) => self.leave_room(),
+            _ => {}
+        }
         self.settings = settings;
+    }
+
+    /// Those of its recordings, and its own.
+    pub(crate) fn ears(&mut self) -> impl Iterator<Item = &mut Ear> {
+        self.recordings.iter_mut().map(|recording| &mut recording.ear).chain([&mut self.ear])
+    }
+
+    pub(crate) fn leave_room(&mut self) {
+        self.ears().for_each(|ear| *ear = Ear::default());
+        (self.member, self.settings.seat) = (None, None);
     }
 
     pub(crate) fn release_played_key(&mut self, output: &mut Output<'_>) {
@@ -94,10 +122,6 @@ impl Leg {
         self.outbound.set_destination(self.peer.rtp(), output);
     }
 
-    pub(crate) fn payload(&self, payload_type: u8) -> Option<&Payload> {
-        self.settings.receive.iter().find(|(each, _)| *each == payload_type).map(|(_, payload)| payload)
-    }
-
     /// Whether this leg is sending what `source` receives.
     pub(crate) fn listens_to(&self, source: LegId) -> bool {
         self.settings.hears == Some(source) && !self.is_playing && self.outbound.wants().is_some()
@@ -110,8 +134,8 @@ impl Leg {
         datagram: &'a [u8],
         output: &mut Output<'_>,
     ) -> Option<Packet<'a>> {
-        let read =
-            Packet::read(datagram).and_then(|packet| Some((packet, self.payload(packet.payload_type)?)));
+        let read = Packet::read(datagram)
+            .and_then(|packet| Some((packet, self.settings.payload(packet.payload_type)?)));
         let Some((packet, payload)) = read else {
             output.totals.malformed.add(1);
             return None;
@@ -180,6 +204,7 @@ impl Leg {
     }
 
     pub(crate) fn close(&mut self, output: &mut Output<'_>) {
+        self.recordings.drain(..).for_each(|recording| recording.finish(output.now));
         self.outbound.interrupt(output);
         // RFC 3550 6.3.7: whoever has sent nothing says no goodbye.
         if self.statistics.packets_sent.get() > 0 {

@@ -6,11 +6,14 @@
 mod call;
 mod inbound;
 mod leg;
+mod mixer;
 mod orders;
 mod outbound;
 mod packet;
 mod peer;
 mod plane;
+mod programme;
+mod recording;
 mod reports;
 mod statistics;
 mod threads;
@@ -20,10 +23,11 @@ use std::time::Duration;
 
 pub use orders::*;
 pub use plane::Plane;
+pub use programme::{Part, Programme, Progress, Steering};
 pub use statistics::{Counter, LegStatistics, Totals};
 pub use threads::{Engine, PortError, PortPair, Ports, WorkerStatus, raise_open_file_limit};
 
-/// The beat of play-out, key packets and comfort noise.
+/// The beat of play-out, mixing, key packets and comfort noise.
 const FRAME: Duration = Duration::from_millis(20);
 
 /// The longest datagram that is read.
@@ -33,7 +37,7 @@ const MAX_DATAGRAM: usize = 2048;
 pub struct CallId(pub u32);
 
 /// Unique among all calls.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct LegId(pub u64);
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -51,6 +55,10 @@ pub trait Wire {
     fn send(&mut self, leg: LegId, channel: Channel, to: SocketAddr, datagram: &[u8]);
 
     fn report(&mut self, call: CallId, event: Event);
+}
+
+fn to_frames(time: Duration) -> usize {
+    time.as_micros().div_ceil(FRAME.as_micros()) as usize
 }
 
 fn to_samples(time: Duration, rate: u32) -> u64 {

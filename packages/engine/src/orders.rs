@@ -5,9 +5,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use mrfp_codecs::dtmf::{Key, Keys};
-use mrfp_codecs::{Clip, Codec};
+use mrfp_codecs::{Clip, Codec, tap};
 
-use crate::{LegId, LegStatistics, PlayId};
+use crate::programme::silence;
+use crate::{LegId, LegStatistics, PlayId, Programme, Steering};
 
 /// An order to one leg.
 #[derive(Debug)]
@@ -19,9 +20,40 @@ pub enum Order {
     Latch(Latch),
     /// Plays the items one after another, with no gap.
     Play(PlayId, Vec<PlayItem>),
+    /// Changes the course of the item that a play has come to.
+    Steer(PlayId, Steering),
+    /// Sends a sound to a tap, with all its pauses, until it is stopped or the leg is closed.
+    Record(PlayId, Recorded, tap::Sender),
+    /// Stops a play or a recording.
     Stop(PlayId),
     /// Removes the leg, and its call if it is the last.
     Close,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Recorded {
+    /// The frames that the leg receives.
+    Received,
+    /// The mix for the leg's seat, whether or not it listens.
+    Mix,
+}
+
+/// A leg's place in a conference.
+#[derive(Debug, Clone, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Seat {
+    /// The legs of a call that have the same room are mixed.
+    pub room: u16,
+    /// What the leg receives goes into the mix. Its inward plays always do.
+    pub speaks: bool,
+    /// The leg sends the mix.
+    pub listens: bool,
+    /// The legs that this one does not hear, in rising order.
+    pub deaf_to: Vec<LegId>,
+    /// For what the leg says, in decibels.
+    pub gain: i8,
+    /// Report [`Event::Talking`].
+    pub reports_talk: bool,
 }
 
 #[derive(Debug, Clone, Default)]
@@ -41,10 +73,18 @@ pub struct LegSettings {
     pub partner: Option<LegId>,
     /// These keys are reported instead of being passed on.
     pub reported_keys: Keys,
-    /// The longest wait for a packet that is out of order.
+    /// The longest wait for a packet that is out of order; in a conference, the most jitter to allow for.
     pub longest_wait: Option<Duration>,
     /// The differentiated-services code point of what is sent.
     pub dscp: u8,
+    /// It takes the place of `hears` and `partner`.
+    pub seat: Option<Seat>,
+}
+
+impl LegSettings {
+    pub(crate) fn payload(&self, payload_type: u8) -> Option<&Payload> {
+        self.receive.iter().find(|(each, _)| *each == payload_type).map(|(_, payload)| payload)
+    }
 }
 
 /// What a payload type carries.
@@ -92,12 +132,14 @@ pub enum Latch {
 #[non_exhaustive]
 pub struct PlayItem {
     pub clip: Arc<Clip>,
+    /// Played instead of the clip.
+    pub programme: Option<Arc<Programme>>,
     /// `None` is endless. The item ends at the earlier of `cycles` and `limit`.
     pub cycles: Option<u32>,
     pub limit: Option<Duration>,
     /// To the leg's own far end.
     pub outward: bool,
-    /// To its partner's.
+    /// To its partner's, or into its conference.
     pub inward: bool,
     /// The conversation goes on in the clip's silences.
     pub overlay: bool,
@@ -108,10 +150,16 @@ pub struct PlayItem {
 }
 
 impl PlayItem {
+    /// Plays a programme once, outwards.
+    pub fn of(programme: Programme) -> Self {
+        Self { programme: Some(Arc::new(programme)), ..Self::once(Arc::clone(silence())) }
+    }
+
     /// Plays a clip once, outwards.
     pub fn once(clip: Arc<Clip>) -> Self {
         Self {
             clip,
+            programme: None,
             cycles: Some(1),
             limit: None,
             outward: true,
@@ -129,6 +177,10 @@ pub enum Event {
     KeyDown(LegId, Key),
     KeyUp(LegId, Key, Duration),
     Played(LegId, PlayId),
+    /// A play has ended because its feed failed.
+    Starved(LegId, PlayId),
+    /// A party to a conference has begun or ceased to talk.
+    Talking(LegId, bool),
     Latched(LegId, SocketAddr),
     /// The system has begun to refuse what this leg sends.
     Unreachable(LegId, std::io::ErrorKind),

@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use mrfp_h248::text::{self, Style};
 use mrfp_h248::{LATEST_VERSION, Message, Mid, Profile, ber};
-use mrfp_library::TonePlan;
+use mrfp_library::{Host, TonePlan};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
@@ -76,6 +76,12 @@ pub struct Settings {
     pub congestion_load: f64,
     pub assets: Option<PathBuf>,
     pub recordings: Option<PathBuf>,
+    /// Recordings last only as long as their termination, unless they are made persistent.
+    pub temporary_recordings: bool,
+    /// The web servers from which announcements may be fetched.
+    pub media_hosts: Vec<Host>,
+    /// The language of announcements that select none, in lower case.
+    pub language: String,
     pub tone_plan: Arc<TonePlan>,
     /// The unit of a signal's Duration.
     pub duration_unit: Duration,
@@ -108,6 +114,9 @@ impl Default for Settings {
             max_contexts: None,
             assets: None,
             recordings: None,
+            temporary_recordings: false,
+            media_hosts: Vec::new(),
+            language: "en".into(),
             tone_plan: Arc::default(),
             duration_unit: Duration::from_millis(10),
             dtx: true,

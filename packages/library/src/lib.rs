@@ -1,9 +1,20 @@
-//! The sounds that can be played: announcements from files, and tones from a tone plan.
+//! The sounds that can be played, and those that are recorded.
+//!
+//! A [`Library`] turns a [`Reference`] into an [`Asset`]. An [`Announcement`] strings assets and spoken
+//! variables together. Tones come from a [`TonePlan`].
 
+mod announcement;
+mod asset;
 mod cache;
-mod decode;
+mod check;
+mod fetch;
 mod locate;
+mod read;
+mod record;
+mod reference;
+pub mod text;
 mod tones;
+mod voice;
 
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -11,11 +22,19 @@ use std::time::Instant;
 
 use mrfp_codecs::Clip;
 
+pub use announcement::{Announcement, Fault, Lookup, Piece};
+pub use asset::{Asset, LongSound};
 use cache::Cache;
-pub use locate::Reference;
+pub use check::Finding;
+pub use fetch::Host;
+use locate::Origin;
+use record::Store;
+pub use record::{Ending, Recording, Take, TakeRequest};
+pub use reference::Reference;
 pub use tones::{PlanError, TonePlan};
+pub use voice::Voice;
 
-/// Why an announcement cannot be played. The text names no path, since it is sent to the controller.
+/// Why a sound cannot be played or recorded. The text names no path, since it is sent to the controller.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -23,8 +42,22 @@ pub enum Error {
     NotFound,
     #[error("a name has at most 255 characters and stays inside the media folders")]
     BadName,
-    #[error("the file cannot be read as WAV: {0}")]
+    #[error("the file cannot be played: {0}")]
     Unreadable(String),
+    #[error("it cannot be fetched: {0}")]
+    Unreachable(String),
+    #[error("it cannot be written: {0}")]
+    Unwritable(String),
+    #[error("there is no room for it")]
+    Full,
+    #[error("it is being recorded")]
+    InUse,
+    #[error("nobody spoke")]
+    NoSpeech,
+}
+
+fn unreadable(cause: impl std::fmt::Display) -> Error {
+    Error::Unreadable(cause.to_string())
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -34,48 +67,102 @@ pub struct FolderError {
     cause: std::io::Error,
 }
 
-/// The announcements in some folders, and the built-in ones.
+fn real_folder(path: &Path) -> Result<PathBuf, FolderError> {
+    let real = path.read_dir().and_then(|_| path.canonicalize());
+    real.map_err(|cause| FolderError { path: path.to_owned(), cause })
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// The announcements in some folders and on some hosts, and the built-in ones.
 pub struct Library {
     folders: Vec<PathBuf>,
+    store: Option<Store>,
+    fetcher: fetch::Fetcher,
     cache: Mutex<Cache>,
 }
 
 impl Library {
     /// The folders are searched in the order given.
     pub fn open<'a>(folders: impl IntoIterator<Item = &'a Path>) -> Result<Self, FolderError> {
-        let open = |path: &Path| {
-            let real = path.read_dir().and_then(|_| path.canonicalize());
-            real.map_err(|cause| FolderError { path: path.to_owned(), cause })
-        };
-        Ok(Self {
-            folders: folders.into_iter().map(open).collect::<Result<_, _>>()?,
-            cache: Mutex::default(),
-        })
+        let folders = folders.into_iter().map(real_folder).collect::<Result<_, _>>()?;
+        Ok(Self { folders, store: None, fetcher: fetch::Fetcher::default(), cache: Mutex::default() })
     }
 
-    /// The clip, if it was loaded a moment ago. This never touches a file.
+    /// Adds the folder in which recordings are made. It is searched last.
+    pub fn with_recordings(mut self, folder: &Path) -> Result<Self, FolderError> {
+        let root = real_folder(folder)?;
+        self.folders.push(root.clone());
+        self.store = Some(Store::open(root).map_err(|cause| FolderError { path: folder.to_owned(), cause })?);
+        Ok(self)
+    }
+
+    /// Allows files to be fetched from these hosts.
+    pub fn with_hosts(self, hosts: Vec<Host>) -> Self {
+        Self { fetcher: fetch::Fetcher::new(hosts), ..self }
+    }
+
+    /// The asset, if it was loaded a moment ago. This never touches a file.
+    pub fn asset_at_hand(&self, reference: &Reference, now: Instant) -> Option<Asset> {
+        lock(&self.cache).fresh(reference, now)
+    }
+
+    /// Finds the asset, and reads it unless it is unchanged. This blocks.
+    pub fn load_asset(&self, reference: &Reference, now: Instant) -> Result<Asset, Error> {
+        let (edition, known) = lock(&self.cache).origin_of(reference);
+        let (origin, download) = match reference.url() {
+            Some(url) => self.fetcher.fetch(url, known.as_ref().map(|(origin, _)| origin))?,
+            None => (self.find(reference)?, None),
+        };
+        let known = known.filter(|(before, _)| before.is_same(&origin)).map(|(_, asset)| asset);
+        let asset = match known.or_else(|| lock(&self.cache).read_from(&origin)) {
+            Some(asset) => asset,
+            None => Asset::read(&origin, download)?,
+        };
+        // The open file of a long recording would keep its room on the disk after it has been deleted.
+        if !(origin.is_recording() && matches!(asset, Asset::Long(_))) {
+            lock(&self.cache).keep(reference, origin, asset.clone(), edition, now);
+        }
+        Ok(asset)
+    }
+
+    /// [`Self::asset_at_hand`], for a sound that is kept in memory.
     pub fn at_hand(&self, reference: &Reference, now: Instant) -> Option<Arc<Clip>> {
-        self.cache().fresh(reference, now)
+        self.asset_at_hand(reference, now)?.into_clip().ok()
     }
 
-    /// Finds the clip, and reads it unless its file is unchanged. This blocks.
+    /// [`Self::load_asset`], for a sound that is short enough to be kept in memory.
     pub fn load(&self, reference: &Reference, now: Instant) -> Result<Arc<Clip>, Error> {
-        let origin = locate::find(&self.folders, reference)?;
-        let known = self.cache().read_from(&origin);
-        let clip = match known {
-            Some(clip) => clip,
-            None => Arc::new(decode::clip(origin.open()?)?),
-        };
-        self.cache().keep(reference, origin, Arc::clone(&clip), now);
-        Ok(clip)
+        self.load_asset(reference, now)?.into_clip()
     }
 
-    fn cache(&self) -> MutexGuard<'_, Cache> {
-        self.cache.lock().unwrap_or_else(PoisonError::into_inner)
+    /// Whether variables can be spoken in a language. This blocks.
+    pub fn has_voice(&self, language: &str) -> bool {
+        announcement::voices_for(language).iter().any(|voice| self.find(voice).is_ok())
+    }
+
+    /// Where a local name leads, after any override.
+    fn find(&self, reference: &Reference) -> Result<Origin, Error> {
+        let origin = self.find_provisioned(reference)?;
+        let other = self.store.as_ref().and_then(|store| store.override_of(origin.name()));
+        Ok(other.and_then(|other| self.find_provisioned(&other).ok()).unwrap_or(origin))
+    }
+
+    fn find_provisioned(&self, reference: &Reference) -> Result<Origin, Error> {
+        let own = self.store.as_ref().zip(reference.owner).map(|(store, owner)| store.temporary(owner));
+        let is_recordings =
+            |root: &Path| self.store.as_ref().is_some_and(|store| root.starts_with(&store.root));
+        let found = own
+            .iter()
+            .chain(&self.folders)
+            .find_map(|root| locate::in_folder(reference, root, is_recordings(root)));
+        found.or_else(|| locate::built_in(reference)).ok_or(Error::NotFound)
     }
 }
 
-/// Reads a WAV file that is in memory.
+/// Reads a file that is in memory.
 pub fn clip_from_bytes(bytes: impl AsRef<[u8]> + Send + Sync + 'static) -> Result<Clip, Error> {
-    decode::clip(Box::new(std::io::Cursor::new(bytes)))
+    read::Media::in_memory(bytes, "").whole()
 }

@@ -78,10 +78,7 @@ impl TonePlan {
 }
 
 fn read(text: &str, is_known: impl Fn(&str) -> bool) -> Result<BTreeMap<String, Tone>, PlanError> {
-    let fault = |offset: usize, cause: String| PlanError {
-        line: 1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count(),
-        cause,
-    };
+    let fault = |offset: usize, cause: String| PlanError { line: crate::text::line_at(text, offset), cause };
     let file: PlanFile = toml::from_str(text)
         .map_err(|error| fault(error.span().map_or(0, |span| span.start), error.message().to_owned()))?;
     let level = file.level.unwrap_or(-13.0);

@@ -3,26 +3,33 @@
 mod coder;
 mod parameters;
 mod payload;
+pub mod storage;
 
 use coder::Coder;
 
-use crate::{Codec, Decoder, Encoder, Encoding, Frames, Malformed, ModeRules};
+use crate::{Codec, Decoder, Encoder, Encoding, Frames, MAX_PACKET_MS, Malformed, ModeRules};
 
 pub static AMR: Encoding = Encoding {
     name: "AMR",
     rate: 8000,
+    pcm_rate: 8000,
+    channels: 1,
     usual_type: 96,
     sample_based: false,
     frame_bytes: 31,
+    max_packet_ms: MAX_PACKET_MS,
     agree: |ours, theirs| parameters::agree(Band::Narrow, ours, theirs),
 };
 
 pub static AMR_WB: Encoding = Encoding {
     name: "AMR-WB",
     rate: 16_000,
+    pcm_rate: 16_000,
+    channels: 1,
     usual_type: 97,
     sample_based: false,
     frame_bytes: 60,
+    max_packet_ms: MAX_PACKET_MS,
     agree: |ours, theirs| parameters::agree(Band::Wide, ours, theirs),
 };
 

@@ -15,7 +15,26 @@ fn octets(bits: usize) -> impl Iterator<Item = usize> {
     (0..bits.div_ceil(8)).map(move |octet| (bits - 8 * octet).min(8))
 }
 
-fn bits_of(band: Band, frame_type: u8) -> usize {
+pub(super) fn kind_of(band: Band, frame_type: u8) -> Option<(FrameKind, u8)> {
+    match frame_type {
+        NO_DATA => Some((FrameKind::NoData, 0)),
+        SPEECH_LOST if band == Band::Wide => Some((FrameKind::Lost, 0)),
+        mode if mode < band.mode_count() => Some((FrameKind::Speech, mode)),
+        sid if sid == band.mode_count() => Some((FrameKind::Sid, 0)),
+        _ => None,
+    }
+}
+
+pub(super) fn frame_type(band: Band, frame: &Frame<'_>) -> u8 {
+    match frame.kind {
+        FrameKind::Speech => frame.mode,
+        FrameKind::Sid => band.mode_count(),
+        FrameKind::Lost if band == Band::Wide => SPEECH_LOST,
+        FrameKind::Lost | FrameKind::NoData => NO_DATA,
+    }
+}
+
+pub(super) fn bits_of(band: Band, frame_type: u8) -> usize {
     band.frame_bits().get(usize::from(frame_type)).copied().unwrap_or(0)
 }
 
@@ -70,14 +89,8 @@ pub(super) fn unpack(codec: &Amr, payload: &[u8], frames: &mut Frames) -> Result
     let (band, samples) = (codec.band, codec.band.encoding().frame_samples());
     for entry in &contents[..count] {
         let frame_type = entry >> 3 & 15;
-        let (kind, mode) = match frame_type {
-            NO_DATA => (FrameKind::NoData, 0),
-            SPEECH_LOST if band == Band::Wide => (FrameKind::Lost, 0),
-            mode if mode < band.mode_count() => (FrameKind::Speech, mode),
-            sid if sid == band.mode_count() => (FrameKind::Sid, 0),
-            // 4.3.2: such a packet is discarded whole.
-            _ => return Err(Malformed),
-        };
+        // 4.3.2: a packet with an unknown type is discarded whole.
+        let (kind, mode) = kind_of(band, frame_type).ok_or(Malformed)?;
         let (bits, mut data) = (bits_of(band, frame_type), [0; MAX_FRAME_BYTES]);
         data.iter_mut().zip(octets(bits)).for_each(|(octet, bits)| *octet = reader.take(bits));
         frames.push(Frame { kind, mode, damaged: entry & 4 == 0, samples, data: &data[..bits.div_ceil(8)] });
@@ -87,20 +100,17 @@ pub(super) fn unpack(codec: &Amr, payload: &[u8], frames: &mut Frames) -> Result
 }
 
 pub(super) fn pack(codec: &Amr, frames: &Frames, payload: &mut Vec<u8>) {
-    let frame_type = |frame: &Frame<'_>| match frame.kind {
-        FrameKind::Speech => frame.mode,
-        FrameKind::Sid => codec.band.mode_count(),
-        FrameKind::Lost if codec.band == Band::Wide => SPEECH_LOST,
-        FrameKind::Lost | FrameKind::NoData => NO_DATA,
-    };
     let mut writer = Writer { bytes: payload, free: 0, aligned: codec.octet_aligned };
     writer.put(frames.mode_request.unwrap_or(NO_REQUEST) << 4, 4);
     for (index, frame) in frames.iter().enumerate() {
         let more = index + 1 < frames.len();
-        writer.put(u8::from(more) << 7 | frame_type(&frame) << 3 | u8::from(!frame.damaged) << 2, 6);
+        writer.put(
+            u8::from(more) << 7 | frame_type(codec.band, &frame) << 3 | u8::from(!frame.damaged) << 2,
+            6,
+        );
     }
     for frame in frames.iter() {
-        let bits = bits_of(codec.band, frame_type(&frame));
+        let bits = bits_of(codec.band, frame_type(codec.band, &frame));
         frame.data.iter().zip(octets(bits)).for_each(|(&octet, bits)| writer.put(octet, bits));
     }
 }

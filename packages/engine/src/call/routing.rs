@@ -2,19 +2,53 @@
 //! transcoded.
 
 use std::net::SocketAddr;
+use std::time::Instant;
 
-use mrfp_codecs::dtmf::EventPayload;
-use mrfp_codecs::{Encoding, Frame, Malformed};
+use mrfp_codecs::dtmf::{EventPayload, Keys};
+use mrfp_codecs::{Codec, Encoding, Frame, Frames, Malformed};
 
 use super::Call;
 use crate::inbound::{Decoding, Gap, KeyChange, Verdict};
+use crate::leg::Leg;
 use crate::outbound::Feed;
 use crate::packet::Packet;
 use crate::plane::{Output, Scratch};
-use crate::{Event, Payload};
+use crate::{Event, LegSettings, Payload};
 
 /// A level and up to 31 reflection coefficients.
 const MAX_COMFORT_NOISE_BYTES: usize = 32;
+
+/// Reads a packet of sound or of comfort noise.
+pub(super) fn unpack<'a>(
+    settings: &'a LegSettings,
+    packet: &Packet<'_>,
+    frames: &mut Frames,
+) -> Result<&'a dyn Codec, Malformed> {
+    frames.clear();
+    match settings.payload(packet.payload_type) {
+        Some(Payload::Audio(codec)) => codec.unpack(packet.payload, frames).map(|()| &**codec),
+        Some(Payload::ComfortNoise(codec))
+            if (1..=MAX_COMFORT_NOISE_BYTES).contains(&packet.payload.len()) =>
+        {
+            frames.push(Frame::comfort_noise(packet.payload));
+            Ok(&**codec)
+        }
+        _ => Err(Malformed),
+    }
+}
+
+/// The leg's decoder, made anew if these frames need another.
+fn decoding<'a>(leg: &'a mut Leg, payload_type: u8, frames: &Frames) -> Option<&'a mut Decoding> {
+    let (Payload::Audio(codec) | Payload::ComfortNoise(codec)) = leg.settings.payload(payload_type)? else {
+        return None;
+    };
+    // Comfort noise belongs to whichever law is being spoken.
+    leg.decoding.take_if(|decoding| {
+        decoding.encoding() != codec.encoding()
+            && !(frames.samples() == 0 && decoding.encoding().sample_based)
+    });
+    Some(leg.decoding.get_or_insert_with(|| Decoding::new(&**codec)))
+}
 
 impl Call {
     pub(crate) fn receive_rtp(
@@ -26,6 +60,7 @@ impl Call {
         output: &mut Output<'_>,
     ) {
         let Some(packet) = self.legs[source].admit(from, datagram, output) else { return };
+        self.buffer_for_mixing(source, &packet, scratch, output);
         while self.legs[source].reorder.is_overtaken_by(&packet) {
             self.release(source, true, scratch, output);
         }
@@ -46,13 +81,12 @@ impl Call {
         while self.legs[source].reorder.deadline().is_some_and(|due| due <= output.now) {
             self.release(source, true, scratch, output);
         }
-        if let Some(change) = self.legs[source].keys.poll(output.now) {
-            self.key_changed(source, change, output);
-        }
+        self.legs[source].keys.poll(output.now, &mut scratch.key_changes);
+        self.keys_changed(source, &mut scratch.key_changes, output);
         if let Some(decoding) = &mut self.legs[source].decoding {
             scratch.pcm.clear();
             decoding.fill(output.now, &mut scratch.pcm);
-            let rate = decoding.encoding().rate;
+            let rate = decoding.encoding().pcm_rate;
             self.transcode(source, Gap::None, &scratch.pcm, rate, output);
         }
     }
@@ -77,79 +111,86 @@ impl Call {
         output: &mut Output<'_>,
     ) {
         let leg = &mut self.legs[source];
-        scratch.frames.clear();
-        let unpacked = match leg.payload(packet.payload_type) {
-            Some(Payload::Audio(codec)) => {
-                codec.unpack(packet.payload, &mut scratch.frames).map(|()| codec.encoding())
-            }
-            Some(Payload::ComfortNoise(codec))
-                if (1..=MAX_COMFORT_NOISE_BYTES).contains(&packet.payload.len()) =>
-            {
-                scratch.frames.push(Frame::comfort_noise(packet.payload));
-                Ok(codec.encoding())
-            }
-            Some(&Payload::Keys(rate)) => match EventPayload::read(packet.payload) {
-                Ok(event) => {
-                    let changes = leg.keys.receive(packet.timestamp, event, rate, output.now);
-                    return changes
-                        .into_iter()
-                        .flatten()
-                        .for_each(|change| self.key_changed(source, change, output));
-                }
-                Err(malformed) => Err(malformed),
-            },
-            _ => Err(Malformed),
-        };
-        let Ok(encoding) = unpacked else {
+        if let (Some(&Payload::Keys(rate)), Ok(event)) =
+            (leg.settings.payload(packet.payload_type), EventPayload::read(packet.payload))
+        {
+            leg.keys.receive_event(packet.timestamp, event, rate, output.now, &mut scratch.key_changes);
+            return self.keys_changed(source, &mut scratch.key_changes, output);
+        }
+        let Ok(encoding) = unpack(&leg.settings, packet, &mut scratch.frames).map(Codec::encoding) else {
             leg.timeline.miss(1);
             return output.totals.malformed.add(1);
         };
         let gap = leg.timeline.place(packet, scratch.frames.samples(), encoding.rate, output.now);
         leg.outbound.request_mode(encoding, scratch.frames.mode_request, output.now);
-        if let Some(change) = leg.keys.sound_arrived(output.now) {
-            self.key_changed(source, change, output);
+        leg.keys.sound_arrived(output.now, &mut scratch.key_changes);
+        self.keys_changed(source, &mut scratch.key_changes, output);
+        let has_key = self.legs[source].member.is_none()
+            && self.pass_on(source, packet.payload_type, encoding, gap, scratch, output);
+        for recording in &mut self.legs[source].recordings {
+            recording.receive(encoding, gap, &scratch.frames, has_key, output.now);
         }
-        self.pass_on(source, packet.payload_type, encoding, gap, scratch, output);
     }
 
+    /// Decides which listeners get a packet as it is. Returns whether it must be decoded for the others, and
+    /// whether keys are to be looked for in it.
+    fn choose_routes(
+        &mut self,
+        source: usize,
+        encoding: &Encoding,
+        gap: Gap,
+        frames: &Frames,
+        now: Instant,
+    ) -> (bool, bool) {
+        let leg = &self.legs[source];
+        let (id, has_events, limit) = (leg.id, leg.keys.expects_events, leg.outbound.mode_limit(encoding));
+        let (mut transcodes, mut wants_keys) = (false, leg.settings.reported_keys != Keys::default());
+        for listener in self.legs.iter_mut().filter(|leg| leg.settings.hears == Some(id)) {
+            if listener.listens_to(id) {
+                let same_encoding = listener.outbound.wants() == Some(encoding);
+                listener.outbound.pass_on_limit(limit.filter(|_| same_encoding));
+                listener.is_relaying = listener.outbound.may_relay(encoding, gap, frames, now);
+                transcodes |= !listener.is_relaying;
+            }
+            // Tones become events where they would not survive, and events become tones where they must.
+            let Some(format) = listener.outbound.format() else { continue };
+            let changes_codec = format.codec.encoding() != encoding;
+            wants_keys |= if format.keys.is_some() { !has_events || changes_codec } else { has_events };
+        }
+        // A phone that compresses its sound and has events sends no tones that would be worth decoding for.
+        (transcodes, wants_keys && (encoding.sample_based || !has_events || transcodes))
+    }
+
+    /// Returns whether the packet holds the tone of a key, and so has been replaced by silence.
     fn pass_on(
         &mut self,
         source: usize,
         payload_type: u8,
         encoding: &'static Encoding,
         gap: Gap,
-        Scratch { frames, pcm, .. }: &mut Scratch,
+        Scratch { frames, pcm, key_changes, .. }: &mut Scratch,
         output: &mut Output<'_>,
-    ) {
-        let (id, mut needs_sound) = (self.legs[source].id, false);
-        let limit = self.legs[source].outbound.mode_limit(encoding);
-        for listener in self.legs.iter_mut().filter(|leg| leg.listens_to(id)) {
-            let same_encoding = listener.outbound.wants() == Some(encoding);
-            listener.outbound.pass_on_limit(limit.filter(|_| same_encoding));
-            listener.is_relaying = listener.outbound.may_relay(encoding, gap, frames, output.now);
-            if listener.is_relaying {
+    ) -> bool {
+        let (transcodes, detects) = self.choose_routes(source, encoding, gap, frames, output.now);
+        let (leg, mut remaining_gap) = (&mut self.legs[source], Gap::None);
+        pcm.clear();
+        if !transcodes && !detects {
+            leg.decoding.iter_mut().for_each(Decoding::rest);
+        } else if let Some(decoding) = decoding(leg, payload_type, frames) {
+            remaining_gap = decoding.decode(gap, frames, output.now, pcm);
+        }
+        let rate = leg.decoding.as_ref().map_or(encoding, Decoding::encoding).pcm_rate;
+        let (id, has_key) = (leg.id, detects && leg.keys.remove_tones(pcm, rate, output.now, key_changes));
+        self.keys_changed(source, key_changes, output);
+        for listener in self.legs.iter_mut().filter(|leg| leg.listens_to(id) && leg.is_relaying) {
+            if has_key {
+                listener.outbound.relay_silence(gap, frames.samples(), output);
+            } else {
                 listener.outbound.relay(gap, frames, output);
             }
-            needs_sound |= !listener.is_relaying;
         }
-        let leg = &mut self.legs[source];
-        if !needs_sound {
-            return leg.decoding.iter_mut().for_each(Decoding::rest);
-        }
-        // Comfort noise belongs to whichever law is being spoken.
-        let fits = |decoding: &Decoding| {
-            decoding.encoding() == encoding || (frames.samples() == 0 && decoding.encoding().sample_based)
-        };
-        if !leg.decoding.as_ref().is_some_and(fits)
-            && let Some(Payload::Audio(codec) | Payload::ComfortNoise(codec)) = leg.payload(payload_type)
-        {
-            leg.decoding = Some(Decoding::new(&**codec));
-        }
-        if let Some(decoding) = &mut leg.decoding {
-            pcm.clear();
-            let gap = decoding.decode(gap, frames, output.now, pcm);
-            self.transcode(source, gap, pcm, encoding.rate, output);
-        }
+        self.transcode(source, remaining_gap, pcm, rate, output);
+        has_key
     }
 
     fn transcode(&mut self, source: usize, gap: Gap, pcm: &[i16], rate: u32, output: &mut Output<'_>) {
@@ -160,6 +201,15 @@ impl Call {
         for listener in self.legs.iter_mut().filter(|leg| leg.listens_to(id) && !leg.is_relaying) {
             listener.outbound.encode(Feed::Transcode, gap, pcm, rate, output);
         }
+    }
+
+    pub(super) fn keys_changed(
+        &mut self,
+        source: usize,
+        changes: &mut Vec<KeyChange>,
+        output: &mut Output<'_>,
+    ) {
+        changes.drain(..).for_each(|change| self.key_changed(source, change, output));
     }
 
     fn key_changed(&mut self, source: usize, change: KeyChange, output: &mut Output<'_>) {

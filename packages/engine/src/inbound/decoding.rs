@@ -43,7 +43,7 @@ impl Decoding {
         (self.noise, self.ahead) = (None, 0);
     }
 
-    /// Appends the sound of one packet, and returns the gap that remains before it.
+    /// Appends the sound of one packet, and returns the gap that remains before it, in samples of sound.
     pub(crate) fn decode(&mut self, gap: Gap, frames: &Frames, now: Instant, pcm: &mut Vec<i16>) -> Gap {
         let longest = MAX_CONCEALED_FRAMES * i64::from(self.encoding.frame_samples());
         let remaining = match gap {
@@ -80,7 +80,7 @@ impl Decoding {
                 self.noise = Some(Noise { due, until });
             }
         }
-        remaining
+        remaining.converted(self.encoding.rate, self.encoding.pcm_rate)
     }
 
     fn make_up(&mut self, kind: FrameKind, samples: u32, pcm: &mut Vec<i16>) {

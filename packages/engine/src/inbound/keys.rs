@@ -39,14 +39,14 @@ struct Press {
 }
 
 #[derive(Default)]
-pub(crate) struct KeyReceiver {
+pub(super) struct KeyReceiver {
     press: Option<Press>,
     /// Repeats of its end may come after the next press has begun.
     previous: Option<(Key, u32)>,
 }
 
 impl KeyReceiver {
-    pub(crate) fn receive(
+    pub(super) fn receive(
         &mut self,
         timestamp: u32,
         event: EventPayload,
@@ -86,15 +86,15 @@ impl KeyReceiver {
         changes
     }
 
-    pub(crate) fn sound_arrived(&mut self, now: Instant) -> Option<KeyChange> {
+    pub(super) fn sound_arrived(&mut self, now: Instant) -> Option<KeyChange> {
         self.time_out(TIME_OUT_WITH_SOUND, now)
     }
 
-    pub(crate) fn poll(&mut self, now: Instant) -> Option<KeyChange> {
+    pub(super) fn poll(&mut self, now: Instant) -> Option<KeyChange> {
         self.time_out(TIME_OUT, now)
     }
 
-    pub(crate) fn deadline(&self) -> Option<Instant> {
+    pub(super) fn deadline(&self) -> Option<Instant> {
         self.press.as_ref().filter(|press| press.state == State::Down).map(|press| press.last_news + TIME_OUT)
     }
 

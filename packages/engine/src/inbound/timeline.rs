@@ -25,6 +25,18 @@ pub(crate) enum Gap {
     Break,
 }
 
+impl Gap {
+    /// The same gap, counted at another rate.
+    pub(crate) fn converted(self, from: u32, to: u32) -> Self {
+        let convert = |samples: u32| (u64::from(samples) * u64::from(to) / u64::from(from)) as u32;
+        match self {
+            Self::Lost(samples) => Self::Lost(convert(samples)),
+            Self::Silence(samples) => Self::Silence(convert(samples)),
+            other => other,
+        }
+    }
+}
+
 #[derive(Default)]
 pub(crate) struct Timeline {
     /// The timestamp after the last packet, its clock rate, and when it should arrive.

@@ -55,7 +55,8 @@ impl Audio {
     }
 
     pub(super) fn waiting(&self) -> u32 {
-        self.packer.waiting() + self.coder.as_ref().map_or(0, |coder| coder.pending.len() as u32)
+        self.packer.waiting()
+            + self.coder.as_ref().map_or(0, |coder| self.encoding.to_units(coder.pending.len()))
     }
 
     /// The number of the frame that begins `later` samples after all that has been given.
@@ -73,6 +74,9 @@ impl Audio {
         if self.encoding.sample_based {
             return self.packer.format.comfort_noise.is_some()
                 || frames.iter().all(|frame| frame.kind == FrameKind::Speech);
+        }
+        if frames.iter().any(|frame| frame.samples > self.packer.packet_samples) {
+            self.transcode_until = Some(now + KEEP_TRANSCODING);
         }
         let mut modes = self.modes.clone();
         for (frame, index) in frames.iter().zip(0..).filter(|(frame, _)| frame.kind == FrameKind::Speech) {
@@ -114,7 +118,7 @@ impl Audio {
         stream: &mut Stream,
         output: &mut Output<'_>,
     ) {
-        let (format, frame) = (&self.packer.format, self.encoding.frame_samples() as usize);
+        let (format, frame) = (&self.packer.format, self.encoding.pcm_rate as usize / 50);
         let dtx = format.dtx && !is_signal && !self.encoding.sample_based;
         let mut coder = self.coder.take().filter(|coder| coder.dtx == dtx).unwrap_or_else(|| {
             let (encoder, pending) = (format.codec.encoder(dtx), Vec::with_capacity(2 * frame));
@@ -122,12 +126,9 @@ impl Audio {
         });
         let mut coded = std::mem::take(output.coded);
         for piece in pcm.chunks(rate as usize / 50) {
-            match rate.cmp(&self.encoding.rate) {
-                std::cmp::Ordering::Less => coder.resampler.double(piece, &mut coder.pending),
-                std::cmp::Ordering::Equal => coder.pending.extend_from_slice(piece),
-                std::cmp::Ordering::Greater => coder.resampler.halve(piece, &mut coder.pending),
-            }
-            let length = if self.encoding.sample_based { coder.pending.len() } else { frame };
+            coder.resampler.convert(piece, rate, self.encoding.pcm_rate, &mut coder.pending);
+            let whole_units = self.encoding.to_pcm(self.encoding.to_units(coder.pending.len()));
+            let length = if self.encoding.sample_based { whole_units } else { frame };
             if coder.pending.len() >= length {
                 coded.clear();
                 coder.encoder.encode(&coder.pending[..length], self.next_mode(stream), &mut coded);
@@ -143,7 +144,13 @@ impl Audio {
         let pending = self.waiting() - self.packer.waiting();
         if pending > 0 {
             let padding = self.encoding.frame_samples() - pending;
-            self.encode(&[0; 320][..padding as usize], self.encoding.rate, false, stream, output);
+            self.encode(
+                &[0; 320][..self.encoding.to_pcm(padding)],
+                self.encoding.pcm_rate,
+                false,
+                stream,
+                output,
+            );
             self.padding = padding;
         }
         self.packer.flush(stream, output);

@@ -1,4 +1,5 @@
-//! Sends key presses as RFC 4733 events, in good form whatever form they came in.
+//! The key presses that wait to be sent, and their sending as RFC 4733 events, in good form whatever form they
+//! came in.
 
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
@@ -6,8 +7,9 @@ use std::time::{Duration, Instant};
 use mrfp_codecs::dtmf::{EventPayload, Key};
 
 use super::stream::Stream;
+use super::tones::Tone;
 use crate::plane::Output;
-use crate::{FRAME, to_samples};
+use crate::{FRAME, to_frames, to_samples};
 
 /// Presses beyond this many, waiting for their turn, are dropped.
 const MAX_WAITING: usize = 16;
@@ -19,12 +21,12 @@ const SHORTEST: Duration = Duration::from_millis(10);
 const MAX_LEAD: Duration = Duration::from_secs(2);
 const SEGMENT: u64 = 0xFFFF;
 
-struct Press {
-    key: Key,
-    volume: u8,
+pub(super) struct Press {
+    pub(super) key: Key,
+    pub(super) volume: u8,
     /// As far as it is known.
-    length: Duration,
-    released: bool,
+    pub(super) length: Duration,
+    pub(super) released: bool,
     arrived: Instant,
 }
 
@@ -41,13 +43,15 @@ struct Progress {
 }
 
 pub(super) struct KeySender {
-    presses: VecDeque<Press>,
+    pub(super) presses: VecDeque<Press>,
     progress: Option<Progress>,
+    /// In the place of `progress`, if keys are sent as sound.
+    pub(super) tone: Option<Tone>,
 }
 
 impl Default for KeySender {
     fn default() -> Self {
-        Self { presses: VecDeque::with_capacity(MAX_WAITING), progress: None }
+        Self { presses: VecDeque::with_capacity(MAX_WAITING), progress: None, tone: None }
     }
 }
 
@@ -73,7 +77,7 @@ impl KeySender {
     }
 
     pub(super) fn deadline(&self) -> Option<Instant> {
-        self.progress.as_ref().map(|progress| progress.due)
+        self.progress.as_ref().map(|progress| progress.due).or(self.tone.as_ref().map(|tone| tone.due))
     }
 
     /// Sends what is due. `format` is the payload type and its clock rate.
@@ -110,13 +114,21 @@ impl KeySender {
     }
 
     /// Ends the present press at once, and forgets those that wait.
-    pub(super) fn interrupt(&mut self, format: (u8, u32), stream: &mut Stream, output: &mut Output<'_>) {
-        if let (Some(mut progress), Some(press)) = (self.progress.take(), self.presses.front()) {
+    pub(super) fn interrupt(
+        &mut self,
+        format: Option<(u8, u32)>,
+        stream: &mut Stream,
+        output: &mut Output<'_>,
+    ) {
+        if let (Some(mut progress), Some(press), Some(format)) =
+            (self.progress.take(), self.presses.front(), format)
+        {
             while progress.ends_sent < END_REPEATS {
                 progress.send(press, progress.sent, true, format, stream, output);
             }
         }
         self.presses.clear();
+        self.tone = None;
     }
 }
 
@@ -148,7 +160,7 @@ impl Progress {
         send(stream, self.timestamp, to_samples(length, rate) - self.segmented, end);
         self.sent = length;
         if end && self.ends_sent == 0 {
-            let frames = length.as_micros().div_ceil(FRAME.as_micros()) as u32;
+            let frames = to_frames(length) as u32;
             stream.skip(frames.wrapping_mul(stream.rate / 50));
             stream.next_sample = Some(self.started + FRAME * frames);
         }

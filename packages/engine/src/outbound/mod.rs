@@ -4,12 +4,13 @@ mod audio;
 mod keys;
 mod packer;
 mod stream;
+mod tones;
 
 use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use mrfp_codecs::{Encoding, Frame, Frames};
+use mrfp_codecs::{Encoding, Frame, Frames, MAX_PACKET_MS};
 
 use crate::inbound::{Gap, KeyChange};
 use crate::plane::Output;
@@ -78,9 +79,7 @@ impl Outbound {
     pub(crate) fn interrupt(&mut self, output: &mut Output<'_>) {
         if let Some(audio) = &mut self.audio {
             audio.flush(&mut self.stream, output);
-            if let Some(format) = audio.packer.format.keys {
-                self.keys.interrupt(format, &mut self.stream, output);
-            }
+            self.keys.interrupt(audio.packer.format.keys, &mut self.stream, output);
         }
         self.feed = None;
     }
@@ -93,6 +92,7 @@ impl Outbound {
             .map(|audio| audio.encoding)
     }
 
+    /// Whether keys go out as RFC 4733 events rather than as tones.
     pub(crate) fn sends_keys(&self) -> bool {
         self.stream.to.is_some()
             && self.audio.as_ref().is_some_and(|audio| audio.packer.format.keys.is_some())
@@ -141,7 +141,16 @@ impl Outbound {
         }
     }
 
-    /// Sends 20 ms of a signal that is encoded already.
+    /// Sends silence in the place of frames that would have been relayed.
+    pub(crate) fn relay_silence(&mut self, gap: Gap, samples: u32, output: &mut Output<'_>) {
+        let rate = self.stream.rate;
+        if let Some((audio, stream)) = self.begin(Feed::Relay, gap, samples, rate, output) {
+            let silence = &[0; 16 * MAX_PACKET_MS as usize][..audio.encoding.to_pcm(samples)];
+            audio.encode(silence, audio.encoding.pcm_rate, false, stream, output);
+        }
+    }
+
+    /// Sends 20 ms of a signal or a mix that is encoded already.
     pub(crate) fn play(&mut self, gap: Gap, frame: Frame<'_>, output: &mut Output<'_>) {
         let rate = self.stream.rate;
         if let Some((audio, stream)) = self.begin(Feed::Signal, gap, frame.samples, rate, output) {
@@ -166,14 +175,10 @@ impl Outbound {
     ) -> Option<(&mut Audio, &mut Stream)> {
         let (audio, stream) = (self.audio.as_mut()?, &mut self.stream);
         let switched = self.feed.replace(feed) != Some(feed);
-        match gap {
+        match gap.converted(rate, stream.rate) {
             Gap::None if !switched => {}
             Gap::Lost(length) | Gap::Silence(length) if !switched => {
-                audio.skip(
-                    (u64::from(length) * u64::from(stream.rate) / u64::from(rate)) as u32,
-                    stream,
-                    output,
-                );
+                audio.skip(length, stream, output);
                 audio.packer.marker |= matches!(gap, Gap::Silence(_));
             }
             // Nothing is missing if the sender only began to count anew.
@@ -189,7 +194,7 @@ impl Outbound {
 
     pub(crate) fn key(&mut self, change: KeyChange, output: &mut Output<'_>) {
         match change {
-            KeyChange::Down { key, volume } if self.sends_keys() => {
+            KeyChange::Down { key, volume } if self.stream.to.is_some() && self.audio.is_some() => {
                 self.audio.iter_mut().for_each(|audio| audio.flush(&mut self.stream, output));
                 self.feed = None;
                 // Its first packet waits for the length, which comes next.
@@ -222,8 +227,9 @@ impl Outbound {
         if overdue {
             audio.flush(&mut self.stream, output);
         }
-        if let Some(format) = audio.packer.format.keys {
-            self.keys.poll(format, &mut self.stream, output);
+        match audio.packer.format.keys {
+            Some(format) => self.keys.poll(format, &mut self.stream, output),
+            None => self.sound_key(output),
         }
     }
 

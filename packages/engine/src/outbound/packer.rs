@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use mrfp_codecs::{Frame, FrameKind, Frames, MAX_PACKET_MS};
+use mrfp_codecs::{Frame, FrameKind, Frames};
 
 use super::stream::Stream;
 use crate::plane::Output;
@@ -13,7 +13,7 @@ const MAX_PAYLOAD_BYTES: u32 = 1280;
 
 pub(super) struct Packer {
     pub(super) format: SendFormat,
-    packet_samples: u32,
+    pub(super) packet_samples: u32,
     queue: Frames,
     /// The next speech begins a talkspurt.
     pub(super) marker: bool,
@@ -26,7 +26,7 @@ pub(super) struct Packer {
 impl Packer {
     pub(super) fn new(format: SendFormat) -> Self {
         let encoding = format.codec.encoding();
-        let longest = MAX_PACKET_MS.min(MAX_PAYLOAD_BYTES / encoding.frame_bytes as u32 * 20);
+        let longest = encoding.max_packet_ms.min(MAX_PAYLOAD_BYTES / encoding.frame_bytes as u32 * 20);
         let unit = if encoding.sample_based { 1 } else { 20 };
         let ms = format.packet_ms.clamp(unit.max(5), longest) / unit * unit;
         // Room for a packet that is almost full and two more frames, even if they come in pieces of 5 ms.
@@ -52,8 +52,8 @@ impl Packer {
         let sample_based = self.format.codec.encoding().sample_based;
         match frame.kind {
             FrameKind::Speech if sample_based => {
-                for piece in frame.data.chunks(self.packet_samples as usize) {
-                    self.queue.push(Frame::speech(0, piece.len() as u32, piece));
+                for piece in frame.pieces(self.packet_samples) {
+                    self.queue.push(piece);
                     self.send_full(stream, output);
                 }
             }
@@ -69,6 +69,11 @@ impl Packer {
                 self.marker = true;
             }
             FrameKind::Speech | FrameKind::Lost => {
+                let fits = self.waiting() + frame.samples <= self.packet_samples
+                    && self.queue.bytes() + frame.data.len() <= MAX_PAYLOAD_BYTES as usize;
+                if self.queue.get(0).is_some_and(|first| !fits || !self.format.codec.joins(first, frame)) {
+                    self.flush(stream, output);
+                }
                 self.queue.push(frame);
                 self.send_full(stream, output);
             }

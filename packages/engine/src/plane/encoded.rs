@@ -14,8 +14,8 @@ const ENTRY_OVERHEAD: usize = 16 << 10;
 /// A listener who changes mode in mid-clip is ahead of that mode's frames. At this pace they catch up.
 const FRAMES_PER_REQUEST: usize = 2;
 
-/// A clip's id, an encoding's payload type and a mode.
-type Key = (u64, u8, u8);
+/// A clip's id, the bits of its gain, an encoding's payload type and a mode.
+type Key = (u64, u32, u8, u8);
 
 struct Entry {
     clip: Weak<Clip>,
@@ -35,14 +35,13 @@ impl EncodedClips {
     /// `None` if the frame is too far beyond those encoded so far.
     pub(crate) fn frame(
         &mut self,
-        clip: &Arc<Clip>,
-        index: usize,
+        (clip, index, gain): (&Arc<Clip>, usize, f32),
         codec: &dyn Codec,
         mode: u8,
         now: Instant,
     ) -> Option<Frame<'_>> {
         let encoding = codec.encoding();
-        let key = (clip.id(), encoding.usual_type, mode);
+        let key = (clip.id(), gain.to_bits(), encoding.usual_type, mode);
         if !self.entries.contains_key(&key) {
             let bytes = ENTRY_OVERHEAD + clip.frames() * (encoding.frame_bytes + FRAME_OVERHEAD);
             self.make_room(bytes);
@@ -54,7 +53,12 @@ impl EncodedClips {
         entry.used = now;
         if let Some(encoder) = &mut entry.encoder {
             for next in (entry.frames.len()..=index).take(FRAMES_PER_REQUEST) {
-                encoder.encode(clip.frame(next, encoding.rate), mode, &mut entry.frames);
+                let (pcm, mut scaled) = (clip.frame(next, encoding.pcm_rate), [0; 320]);
+                scaled
+                    .iter_mut()
+                    .zip(pcm)
+                    .for_each(|(louder, &sample)| *louder = (f32::from(sample) * gain) as i16);
+                encoder.encode(&scaled[..pcm.len()], mode, &mut entry.frames);
             }
             entry.encoder.take_if(|_| entry.frames.len() == clip.frames());
         }

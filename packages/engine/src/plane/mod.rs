@@ -14,7 +14,9 @@ use rustc_hash::FxHashMap;
 use slab::Slab;
 
 use crate::call::{Call, Playing};
+use crate::inbound::KeyChange;
 use crate::leg::Leg;
+use crate::recording::Recording;
 use crate::reports::Epoch;
 use crate::{CallId, Channel, Event, LegId, MAX_DATAGRAM, Order, Totals, Wire};
 use encoded::EncodedClips;
@@ -27,6 +29,7 @@ pub(crate) struct Scratch {
     pub(crate) frames: Frames,
     pub(crate) pcm: Vec<i16>,
     pub(crate) encoded: EncodedClips,
+    pub(crate) key_changes: Vec<KeyChange>,
 }
 
 /// The way out for one call, with the time and working room.
@@ -79,7 +82,13 @@ impl Plane {
             epoch: Epoch { instant: now, calendar },
             random: fastrand::Rng::with_seed(seed),
             totals: Arc::default(),
-            scratch: Scratch { payload: bytes(), frames: frames(), pcm, encoded: EncodedClips::default() },
+            scratch: Scratch {
+                payload: bytes(),
+                frames: frames(),
+                pcm,
+                encoded: EncodedClips::default(),
+                key_changes: Vec::with_capacity(64),
+            },
             coded: frames(),
             packet_frames: frames(),
             datagram: bytes(),
@@ -100,8 +109,18 @@ impl Plane {
             Order::Open(_) => {}
             Order::Configure(settings) => call.legs[index].configure(*settings, output),
             Order::Latch(latch) => call.legs[index].latch(latch, output),
-            Order::Play(id, items) => call.plays.push(Playing::new(id, leg, items)),
-            Order::Stop(id) => call.plays.retain(|play| play.id != id),
+            Order::Play(id, items) => call.play(Playing::new(id, leg, items)),
+            Order::Steer(id, how) => {
+                call.plays.iter_mut().filter(|play| play.id == id).for_each(|play| play.steer(how))
+            }
+            Order::Record(id, what, tap) => {
+                call.legs[index].recordings.push(Recording::new(id, what, tap, now))
+            }
+            Order::Stop(id) => {
+                call.plays.retain(|play| play.id != id);
+                let stopped = call.legs[index].recordings.extract_if(.., |recording| recording.id == id);
+                stopped.for_each(|recording| recording.finish(now));
+            }
             Order::Close => call.remove(index, output).0.close(output),
         });
     }
@@ -133,7 +152,7 @@ impl Plane {
         let Some((_, key)) = self.timers.first().filter(|(deadline, _)| *deadline <= now) else {
             return false;
         };
-        self.with_call(key, now, wire, Call::poll);
+        self.with_call(key, None, now, wire, Call::poll);
         true
     }
 
@@ -159,9 +178,9 @@ impl Plane {
         wire: &mut dyn Wire,
     ) {
         let key = *self.keys.entry(call).or_insert_with(|| self.calls.insert(Call::new(call)));
-        self.with_call(key, now, wire, |call, _, _| {
-            call.legs.push(leg);
-            call.plays.extend(plays);
+        self.with_call(key, Some(leg.id), now, wire, |call, _, _| {
+            call.insert(leg);
+            plays.into_iter().for_each(|play| call.play(play));
         });
     }
 
@@ -175,13 +194,15 @@ impl Plane {
     ) {
         let Some(&key) = self.keys.get(&call) else { return };
         let Some(index) = self.calls[key].position(leg) else { return };
-        self.with_call(key, now, wire, |call, scratch, output| work(call, index, scratch, output));
+        self.with_call(key, Some(leg), now, wire, |call, scratch, output| work(call, index, scratch, output));
     }
 
     /// Runs some work on a call, then brings its slot and timer up to date. A panic ends that call alone.
+    /// `about` is the leg that the work concerns, if there is one.
     fn with_call(
         &mut self,
         key: usize,
+        about: Option<LegId>,
         now: Instant,
         wire: &mut dyn Wire,
         work: impl FnOnce(&mut Call, &mut Scratch, &mut Output<'_>),
@@ -195,15 +216,14 @@ impl Plane {
             call.plays.clear();
         }
         match call.beat {
-            None if !call.plays.is_empty() => call.beat = Some(self.slots.join(self.epoch.instant, now)),
-            Some(beat) if call.plays.is_empty() => {
+            None if call.needs_beat() => call.beat = Some(self.slots.join(self.epoch.instant, now)),
+            Some(beat) if !call.needs_beat() => {
                 self.slots.leave(beat);
-                call.beat = None;
-                call.legs.iter_mut().for_each(|leg| leg.stop_playing(&mut output));
+                call.rest(&mut output);
             }
             _ => {}
         }
-        self.timers.set(key, call.deadline());
+        self.timers.set(key, call.deadline(about));
         if call.legs.is_empty() {
             self.keys.remove(&calls.remove(key).id);
         }

@@ -1,10 +1,16 @@
 //! The media plane on a virtual clock.
 
 mod amr;
+mod codecs;
+mod conference;
+mod jitter;
 mod keys;
 mod peers;
 mod playing;
+mod programmes;
+mod recording;
 mod reports;
 mod rig;
 mod robustness;
 mod streams;
+mod tones;

@@ -8,7 +8,7 @@ use mrfp_engine::{Event, LegId, Order, PlayId, PlayItem};
 use crate::rig::*;
 
 /// The loudest of some frequencies in each 100 ms.
-fn melody(pcm: &[i16], notes: &[f64]) -> Vec<f64> {
+pub(crate) fn melody(pcm: &[i16], notes: &[f64]) -> Vec<f64> {
     let loudest =
         |piece| notes.iter().copied().max_by_key(|&hertz| amplitude_at(piece, hertz, 8000) as i32).unwrap();
     pcm.chunks(800).map(loudest).collect()

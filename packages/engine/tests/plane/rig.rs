@@ -2,7 +2,7 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::{Duration, Instant, SystemTime};
 
-use mrfp_codecs::tone::sines;
+use mrfp_codecs::tone::{amplitude_at, sines};
 use mrfp_codecs::{Clip, Codec, Encoder, Encoding, Frames, PCMA};
 use mrfp_engine::*;
 
@@ -26,8 +26,8 @@ pub(crate) struct Sent {
 #[derive(Default)]
 pub(crate) struct Recorder {
     now: u64,
-    pub rtp: [Vec<Sent>; 4],
-    pub rtcp: [Vec<(u64, SocketAddr, Vec<u8>)>; 4],
+    pub rtp: Vec<Vec<Sent>>,
+    pub rtcp: Vec<Vec<(u64, SocketAddr, Vec<u8>)>>,
     pub events: Vec<Event>,
 }
 
@@ -70,7 +70,7 @@ pub(crate) struct Phone {
 
 impl Phone {
     pub(crate) fn new(index: usize, codec: Arc<dyn Codec>) -> Self {
-        let address = SocketAddr::from(([192, 0, 2, 1 + index as u8], 4000));
+        let address = SocketAddr::from(([192, 0, 2, (index % 250) as u8 + 1], 4000));
         let Encoding { usual_type, rate, .. } = *codec.encoding();
         let mut send = SendFormat::new(usual_type, Arc::clone(&codec));
         send.keys = Some((EVENTS, rate));
@@ -107,21 +107,28 @@ impl Phone {
     /// Empty if DTX leaves the sound out.
     pub(crate) fn audio(&mut self, pcm: &[i16]) -> Vec<u8> {
         let (mut frames, mut payload, encoding) = (Frames::default(), Vec::new(), self.codec.encoding());
-        pcm.chunks(encoding.frame_samples() as usize)
+        pcm.chunks(encoding.pcm_rate as usize / 50)
             .for_each(|piece| self.encoder.encode(piece, self.mode, &mut frames));
         frames.mode_request = self.mode_request;
         self.codec.pack(&frames, &mut payload);
         let silent = frames.iter().all(|frame| frame.data.is_empty());
         let packet = if silent { Vec::new() } else { self.packet(encoding.usual_type, &payload) };
-        self.timestamp = self.timestamp.wrapping_add(pcm.len() as u32);
+        self.timestamp = self.timestamp.wrapping_add(encoding.to_units(pcm.len()));
         packet
     }
 
     /// Packets of 20 ms.
     pub(crate) fn tone(&mut self, hertz: f64, ms: usize) -> Vec<Vec<u8>> {
-        let rate = self.codec.encoding().rate;
-        let pcm = sines(&[hertz], -10.0, rate, ms * rate as usize / 1000);
-        pcm.chunks(rate as usize / 50).map(|piece| self.audio(piece)).collect()
+        let rate = self.rate();
+        self.say(&sines(&[hertz], -10.0, rate, ms * rate as usize / 1000))
+    }
+
+    pub(crate) fn say(&mut self, pcm: &[i16]) -> Vec<Vec<u8>> {
+        pcm.chunks(self.rate() as usize / 50).map(|piece| self.audio(piece)).collect()
+    }
+
+    pub(crate) fn rate(&self) -> u32 {
+        self.codec.encoding().pcm_rate
     }
 
     pub(crate) fn event(&mut self, code: u8, end: bool, duration: u16) -> Vec<u8> {
@@ -141,6 +148,8 @@ pub(crate) struct Rig {
     pub start: Instant,
     pub wire: Recorder,
     pub phones: Vec<Phone>,
+    /// So many phones are in each call.
+    call_size: usize,
 }
 
 pub(crate) fn pcma() -> Arc<dyn Codec> {
@@ -151,19 +160,39 @@ pub(crate) fn clip(hertz: f64, ms: usize) -> Arc<Clip> {
     Arc::new(Clip::render(|rate| sines(&[hertz], -10.0, rate, ms * rate as usize / 1000)))
 }
 
-/// Each two phones are one call.
-pub(crate) fn call_of(phone: usize) -> CallId {
-    CallId(CALL.0 + phone as u32 / 2)
-}
-
 impl Rig {
     pub(crate) fn new<const N: usize>(codecs: [Arc<dyn Codec>; N]) -> Self {
-        let start = Instant::now();
+        Self::in_calls_of(2, codecs.into())
+    }
+
+    /// All speak and listen in one room.
+    pub(crate) fn conference(codecs: impl IntoIterator<Item = Arc<dyn Codec>>) -> Self {
+        let mut rig = Self::in_calls_of(usize::MAX, codecs.into_iter().collect());
+        for phone in 0..rig.phones.len() {
+            rig.seat(phone, |seat| (seat.speaks, seat.listens) = (true, true));
+        }
+        rig
+    }
+
+    pub(crate) fn seat(&mut self, phone: usize, change: impl FnOnce(&mut Seat)) {
+        self.configure(phone, |settings| {
+            (settings.hears, settings.partner) = (None, None);
+            change(settings.seat.get_or_insert_default());
+        });
+    }
+
+    fn call_of(&self, phone: usize) -> CallId {
+        CallId(CALL.0 + (phone / self.call_size) as u32)
+    }
+
+    fn in_calls_of(call_size: usize, codecs: Vec<Arc<dyn Codec>>) -> Self {
+        let (start, count) = (Instant::now(), codecs.len());
+        let wire =
+            Recorder { rtp: vec![Vec::new(); count], rtcp: vec![Vec::new(); count], ..Recorder::default() };
         let phones = codecs.into_iter().enumerate().map(|(index, codec)| Phone::new(index, codec)).collect();
         let calendar = SystemTime::UNIX_EPOCH + Duration::from_secs(1_700_000_000);
-        let mut rig =
-            Self { plane: Plane::new(start, calendar, 1), start, wire: Recorder::default(), phones };
-        for phone in 0..N {
+        let mut rig = Self { plane: Plane::new(start, calendar, 1), start, wire, phones, call_size };
+        for phone in 0..count {
             rig.order(phone, Order::Open(Arc::clone(&rig.phones[phone].statistics)));
             rig.configure(phone, |_| ());
         }
@@ -174,12 +203,12 @@ impl Rig {
         self.wire.now
     }
 
-    fn now(&self) -> Instant {
+    pub(crate) fn now(&self) -> Instant {
         self.start + Duration::from_millis(self.ms())
     }
 
     pub(crate) fn order(&mut self, phone: usize, order: Order) {
-        self.plane.order(call_of(phone), LegId(phone as u64), order, self.now(), &mut self.wire);
+        self.plane.order(self.call_of(phone), LegId(phone as u64), order, self.now(), &mut self.wire);
     }
 
     pub(crate) fn configure(&mut self, phone: usize, change: impl FnOnce(&mut LegSettings)) {
@@ -211,7 +240,7 @@ impl Rig {
 
     pub(crate) fn arrive(&mut self, phone: usize, channel: Channel, from: SocketAddr, datagram: &[u8]) {
         self.plane.receive(
-            (call_of(phone), LegId(phone as u64), channel),
+            (self.call_of(phone), LegId(phone as u64), channel),
             from,
             datagram,
             self.now(),
@@ -232,6 +261,28 @@ impl Rig {
             self.send(phone, packet);
             self.wait(20);
         }
+    }
+
+    /// Several phones send one packet each every 20 ms.
+    pub(crate) fn transmit_together(&mut self, talkers: &[(usize, Vec<Vec<u8>>)]) {
+        for turn in 0..talkers.iter().map(|(_, packets)| packets.len()).max().unwrap() {
+            for (phone, packets) in talkers {
+                packets.get(turn).into_iter().for_each(|packet| self.send(*phone, packet));
+            }
+            self.wait(20);
+        }
+    }
+
+    pub(crate) fn talk_together(&mut self, talkers: &[(usize, f64)], ms: usize) {
+        let talkers: Vec<_> =
+            talkers.iter().map(|&(phone, hertz)| (phone, self.phones[phone].tone(hertz, ms))).collect();
+        self.transmit_together(&talkers);
+    }
+
+    /// The amplitude of each frequency in the last 200 ms that a phone has heard.
+    pub(crate) fn hears<const N: usize>(&self, phone: usize, notes: [f64; N]) -> [f64; N] {
+        let (pcm, rate) = (self.heard(phone), self.phones[phone].rate());
+        notes.map(|hertz| amplitude_at(&pcm[pcm.len().saturating_sub(rate as usize / 5)..], hertz, rate))
     }
 
     pub(crate) fn talk(&mut self, phone: usize, hertz: f64, ms: usize) -> Vec<Vec<u8>> {

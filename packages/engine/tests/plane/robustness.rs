@@ -2,7 +2,7 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
-use mrfp_codecs::{AMR, AMR_WB, Codec, Decoder, Encoder, Encoding, Frames, Malformed, PCMA, PCMU};
+use mrfp_codecs::{AMR, AMR_WB, Codec, Decoder, Encoder, Encoding, Frames, G722, Malformed, PCMA, PCMU};
 use mrfp_engine::{CallId, Channel, Event, LegId, Wire};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
@@ -110,6 +110,16 @@ fn relaying_allocates_nothing_even_with_disorder_keys_and_repacking() {
         assert!(sent > 200);
         assert_eq!(allocated, 0);
     }
+}
+
+#[test]
+fn mixing_and_looking_for_tones_allocate_nothing() {
+    let mut rig = Rig::conference([pcma(), G722.codec("").unwrap()]);
+    rig.talk(ALICE, 500.0, 100);
+    let mut packets = rig.phones[ALICE].tone(500.0, 20_000);
+    packets.swap(50, 51);
+    packets[90].clear();
+    assert_eq!(allocations(rig, &packets), (2000, 0));
 }
 
 #[test]

@@ -2,6 +2,8 @@
 
 mod association;
 mod congestion;
+mod files;
+mod logging;
 mod outbox;
 mod outgoing;
 mod requests;
@@ -19,12 +21,14 @@ use mrfp_h248::transaction::{Backoff, Requester, Responder};
 use mrfp_h248::{Body, DecodeError, ErrorCode, ErrorDescriptor, Message, Mid, Reply, Transaction, ber};
 use mrfp_library::Library;
 
+use crate::media::{Orders, Waker};
 use crate::packages::Occurrence;
 use crate::switch::Switch;
 use crate::termination::Serial;
 use crate::{Encoding, Settings, Status};
 use association::Association;
 use congestion::Congestion;
+use logging::readable;
 use outbox::Outbox;
 use outgoing::Outgoing;
 use segments::Segmented;
@@ -79,8 +83,15 @@ pub(crate) struct Gateway {
 
 impl Gateway {
     /// `settings.listen` is the address that is really bound.
-    pub(crate) fn new(settings: Settings, library: Library, engine: Engine, seed: u64, now: Instant) -> Self {
-        let settings = Arc::new(settings);
+    pub(crate) fn new(
+        settings: Settings,
+        library: Library,
+        engine: Engine,
+        waker: Waker,
+        seed: u64,
+        now: Instant,
+    ) -> Self {
+        let (settings, library) = (Arc::new(settings), Arc::new(library));
         // An address that stands for all interfaces names nothing.
         let host = settings.media_ips.first().copied().filter(|_| settings.listen.ip().is_unspecified());
         let address = SocketAddr::new(host.unwrap_or(settings.listen.ip()), settings.listen.port());
@@ -93,9 +104,9 @@ impl Gateway {
                 Backoff { give_up: settings.controller_timeout, ..Backoff::default() },
                 seed,
             ),
-            switch: Switch::new(Arc::clone(&settings), engine, now),
+            switch: Switch::new(Arc::clone(&settings), engine, Orders::new(Arc::clone(&library), waker), now),
             settings,
-            library: Arc::new(library),
+            library,
             responder: Responder::default(),
             waiting: WaitingRoom::default(),
             segmented: Vec::new(),
@@ -247,10 +258,4 @@ impl Gateway {
             .pop_front()
             .inspect(|each| tracing::trace!(to = %each.to, text = readable(&each.message), "sending"))
     }
-}
-
-/// A message for the log: a binary one as text, if it can be decoded.
-fn readable(message: &[u8]) -> String {
-    let as_text = ber::decode(message).ok().and_then(|decoded| Encoding::Compact.encode(&decoded).ok());
-    String::from_utf8_lossy(as_text.as_deref().unwrap_or(message)).into_owned()
 }

@@ -8,7 +8,7 @@ use mrfp_h248::{ErrorCode, Reply, Request, Transaction, Verb};
 
 use super::{Gateway, Origin};
 use crate::Outcome;
-use crate::packages::Clips;
+use crate::packages::Assets;
 
 impl Gateway {
     pub(super) fn take_request(&mut self, origin: &Origin, request: Request, now: Instant) {
@@ -34,10 +34,10 @@ impl Gateway {
         let id = request.id;
         let ready = self.check_association(origin, &request).and_then(|()| {
             self.association.commanded_by(origin.address, origin.version);
-            self.waiting.admit(origin, request, &self.library, &self.switch.root_properties(), now)
+            self.admit(origin, request, now)
         });
         match ready {
-            Ok(Some((request, clips))) => self.run(origin, &request, &clips, false, now),
+            Ok(Some((request, assets))) => self.run(origin, &request, &assets, false, now),
             Ok(None) => {}
             Err(error) => self.finish(origin, Reply::new(id, Err(error)), now),
         }
@@ -67,12 +67,12 @@ impl Gateway {
         &mut self,
         origin: &Origin,
         request: &Request,
-        clips: &Clips,
+        assets: &Assets,
         after_pending: bool,
         now: Instant,
     ) {
         let executed = catch_unwind(AssertUnwindSafe(|| {
-            self.switch.execute(&request.actions, origin.version, clips, now)
+            self.switch.execute(&request.actions, origin.version, assets, now)
         }));
         let result = executed
             .map_err(|_| ErrorCode::INTERNAL_FAILURE.because("the request met a fault in the gateway"));

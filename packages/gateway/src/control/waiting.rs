@@ -1,30 +1,31 @@
 //! Requests that wait while their announcements are read from files, and those queued behind them.
 
 use std::collections::{HashSet, VecDeque};
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use mrfp_codecs::Clip;
-use mrfp_h248::registry::Kind;
-use mrfp_h248::{
-    ContextId, Descriptor, ErrorCode, Events, Reply, Request, SignalEntry, Transaction, TransactionId,
-};
-use mrfp_library::{Library, Reference};
+use mrfp_h248::{ContextId, ErrorCode, Reply, Request, Transaction, TransactionId};
+use mrfp_library::{Asset, Reference};
 
 use super::{Gateway, Origin};
 use crate::Outcome;
-use crate::packages::{Arguments, Clips, Item, RootProperties};
+use crate::packages::Assets;
 
 const MAX_WAITING: usize = 1024;
-const MAX_FILES_PER_REQUEST: usize = 256;
+/// Web servers get a share of the room, so that one which hangs leaves the rest to local files.
+const MAX_WAITING_FOR_SERVERS: usize = 512;
+/// Each has a thread.
+const MAX_FETCHES: usize = 128;
+const MAX_FILES_PER_REQUEST: usize = 1024;
 /// After this the request runs without the files that are still missing, and so fails.
 const LOAD_TIMEOUT: Duration = Duration::from_secs(10);
 
 struct Waiting {
     origin: Origin,
     request: Request,
-    missing: Vec<Reference>,
-    clips: Clips,
+    missing: HashSet<Reference>,
+    assets: Assets,
+    /// It waits for a web server, or behind a request that does.
+    is_slow: bool,
     give_up: Instant,
     next_pending: Instant,
     pendings: u32,
@@ -40,87 +41,51 @@ pub(super) struct WaitingRoom {
     has_news: bool,
 }
 
-fn gather_signals(entries: &[SignalEntry], found: &mut HashSet<Reference>) {
-    for signal in entries.iter().flat_map(SignalEntry::signals) {
-        let item = Item::find(&signal.name, Kind::Signal).ok();
-        found.extend(
-            item.and_then(|item| item.handler.media(&mut Arguments::new(&signal.name, &signal.parameters))),
-        );
-    }
+fn is_remote(reference: &&Reference) -> bool {
+    reference.url().is_some()
 }
 
-fn gather_embedded(events: &Events, found: &mut HashSet<Reference>) {
-    for embedded in events.events.iter().filter_map(|event| event.embedded.as_ref()) {
-        embedded.signals.iter().for_each(|entries| gather_signals(entries, found));
-        embedded.events.iter().for_each(|events| gather_embedded(events, found));
+impl Waiting {
+    /// Whether a later request could touch the same context, and so must keep its place. A wildcard does not
+    /// wait for a web server, or all calls would wait behind it.
+    fn precedes(&self, later: &Request) -> bool {
+        let clash = |one: ContextId, other: ContextId| {
+            (one == other && one.is_specific()) || ([one, other].contains(&ContextId::ALL) && !self.is_slow)
+        };
+        self.request
+            .actions
+            .iter()
+            .any(|one| later.actions.iter().any(|other| clash(one.context, other.context)))
     }
-}
-
-fn references(request: &Request) -> HashSet<Reference> {
-    let mut found = HashSet::new();
-    for descriptor in
-        request.actions.iter().flat_map(|action| &action.commands).flat_map(|command| &command.descriptors)
-    {
-        match descriptor {
-            Descriptor::Signals(entries) => gather_signals(entries, &mut found),
-            Descriptor::Events(events) => gather_embedded(events, &mut found),
-            _ => {}
-        }
-    }
-    found
-}
-
-/// Whether two requests could touch the same context, and so must keep their order.
-fn overlap(one: &Request, other: &Request) -> bool {
-    let clash = |one: ContextId, other: ContextId| {
-        (one == other && one.is_specific()) || [one, other].contains(&ContextId::ALL)
-    };
-    one.actions.iter().any(|one| other.actions.iter().any(|other| clash(one.context, other.context)))
 }
 
 impl WaitingRoom {
-    /// Returns the request if it can run now.
-    pub(super) fn admit(
-        &mut self,
-        origin: &Origin,
-        request: Request,
-        library: &Library,
-        timers: &RootProperties,
-        now: Instant,
-    ) -> Outcome<Option<(Request, Clips)>> {
-        let (mut clips, mut missing, references) = (Clips::new(), Vec::new(), references(&request));
-        if references.len() > MAX_FILES_PER_REQUEST {
-            return Err(
-                ErrorCode::INSUFFICIENT_RESOURCES.because("a transaction names at most 256 announcements")
-            );
+    fn ahead_of<'a>(&'a self, request: &'a Request) -> impl Iterator<Item = &'a Waiting> {
+        self.queue.iter().filter(|earlier| earlier.precedes(request))
+    }
+
+    /// Makes a request that is not in the queue wait for some files.
+    fn ask_for(&mut self, waiting: &mut Waiting, missing: HashSet<Reference>) -> Outcome<()> {
+        let refuse = |rule: &str| Err(ErrorCode::INSUFFICIENT_RESOURCES.because(rule));
+        if waiting.assets.len() + missing.len() > MAX_FILES_PER_REQUEST {
+            return refuse("a transaction needs at most 1024 files");
         }
-        for reference in references {
-            match library.at_hand(&reference, now) {
-                Some(clip) => _ = clips.insert(reference, Ok(clip)),
-                None => missing.push(reference),
-            }
-        }
-        if missing.is_empty() && !self.queue.iter().any(|waiting| overlap(&waiting.request, &request)) {
-            return Ok(Some((request, clips)));
+        waiting.is_slow = missing.iter().any(|each| is_remote(&each))
+            || self.ahead_of(&waiting.request).any(|earlier| earlier.is_slow);
+        let new_fetches = missing.difference(&self.loading).filter(is_remote).count();
+        if (new_fetches > 0 && new_fetches + self.loading.iter().filter(is_remote).count() > MAX_FETCHES)
+            || (waiting.is_slow
+                && self.queue.iter().filter(|each| each.is_slow).count() >= MAX_WAITING_FOR_SERVERS)
+        {
+            return refuse("too many files are being fetched");
         }
         if self.queue.len().max(self.loading.len()) >= MAX_WAITING {
-            return Err(
-                ErrorCode::INSUFFICIENT_RESOURCES.because("too many transactions are waiting for files")
-            );
+            return refuse("too many transactions are waiting for files");
         }
         self.to_load
             .extend(missing.iter().filter(|&reference| self.loading.insert(reference.clone())).cloned());
-        let (give_up, next_pending) = (now + LOAD_TIMEOUT, now + timers.first_pending);
-        self.queue.push_back(Waiting {
-            origin: origin.clone(),
-            request,
-            missing,
-            clips,
-            give_up,
-            next_pending,
-            pendings: 0,
-        });
-        Ok(None)
+        waiting.missing = missing;
+        Ok(())
     }
 
     pub(super) fn deadline(&self) -> Option<Instant> {
@@ -129,19 +94,53 @@ impl WaitingRoom {
 }
 
 impl Gateway {
+    /// Returns the request if it can run now.
+    pub(super) fn admit(
+        &mut self,
+        origin: &Origin,
+        request: Request,
+        now: Instant,
+    ) -> Outcome<Option<(Request, Assets)>> {
+        let mut assets = Assets::new();
+        let missing = self.gather(&request, &mut assets, now);
+        if missing.is_empty() && self.waiting.ahead_of(&request).next().is_none() {
+            return Ok(Some((request, assets)));
+        }
+        let mut waiting = Waiting {
+            origin: origin.clone(),
+            request,
+            missing: HashSet::new(),
+            assets,
+            is_slow: false,
+            give_up: now + LOAD_TIMEOUT,
+            next_pending: now + self.switch.root_properties().first_pending,
+            pendings: 0,
+        };
+        self.waiting.ask_for(&mut waiting, missing)?;
+        self.waiting.queue.push_back(waiting);
+        Ok(None)
+    }
+
     /// A file to read off this thread. Pass the result to [`Self::loaded`].
     pub(crate) fn next_load(&mut self) -> Option<Reference> {
         self.waiting.to_load.pop()
     }
 
-    pub(crate) fn loaded(&mut self, reference: &Reference, result: &Result<Arc<Clip>, mrfp_library::Error>) {
+    pub(crate) fn loaded(&mut self, reference: &Reference, result: &Result<Asset, mrfp_library::Error>) {
         self.waiting.loading.remove(reference);
-        self.waiting.has_news = true;
         for waiting in &mut self.waiting.queue {
-            waiting.clips.extend(
-                waiting.missing.extract_if(.., |each| each == reference).map(|each| (each, result.clone())),
-            );
+            waiting.assets.extend(waiting.missing.take(reference).map(|each| (each, result.clone())));
+            self.waiting.has_news |= waiting.missing.is_empty();
         }
+    }
+
+    /// Whether a request that is not in the queue can run. If its files name others, those are asked for.
+    fn has_turn(&mut self, waiting: &mut Waiting, now: Instant) -> Outcome<bool> {
+        if !waiting.missing.is_empty() || self.waiting.ahead_of(&waiting.request).next().is_some() {
+            return Ok(false);
+        }
+        let missing = self.gather(&waiting.request, &mut waiting.assets, now);
+        if missing.is_empty() { Ok(true) } else { self.waiting.ask_for(waiting, missing).map(|()| false) }
     }
 
     /// Answers the copy of a request that is waiting.
@@ -171,18 +170,19 @@ impl Gateway {
         }
         let timers = self.switch.root_properties();
         for mut waiting in std::mem::take(&mut self.waiting.queue) {
+            let turn = if waiting.give_up <= now { Ok(true) } else { self.has_turn(&mut waiting, now) };
             let Waiting { origin, request, .. } = &waiting;
-            let has_turn = || {
-                waiting.missing.is_empty()
-                    && !self.waiting.queue.iter().any(|earlier| overlap(&earlier.request, request))
-            };
-            if waiting.give_up <= now || has_turn() {
-                self.run(origin, request, &waiting.clips, waiting.pendings > 0, now);
+            let refusal =
+                |error| Reply { ack_required: waiting.pendings > 0, ..Reply::new(request.id, Err(error)) };
+            if let Err(error) = turn {
+                self.finish(origin, refusal(error), now);
+            } else if turn == Ok(true) {
+                self.run(origin, request, &waiting.assets, waiting.pendings > 0, now);
             } else if now < waiting.next_pending {
                 self.waiting.queue.push_back(waiting);
             } else if waiting.pendings >= timers.our_pending_limit {
                 let error = ErrorCode::TOO_MANY_PENDINGS.because("the files took too long to read");
-                self.finish(origin, Reply { ack_required: true, ..Reply::new(request.id, Err(error)) }, now);
+                self.finish(origin, refusal(error), now);
             } else {
                 self.send(origin.address, origin.version, Transaction::Pending(request.id));
                 (waiting.pendings, waiting.next_pending) =

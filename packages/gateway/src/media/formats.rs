@@ -35,7 +35,7 @@ fn usable(format: &RtpFormat) -> Result<&'static Encoding, String> {
             "" => format!("payload type {} has no rtpmap", format.payload_type),
             name => format!("{name}/{} is not a supported codec", format.clock_rate),
         })?;
-    if format.channels.is_some_and(|count| count != 1) {
+    if format.channels.is_some_and(|count| count != 1 && u64::from(count) != u64::from(encoding.channels)) {
         return Err(format!("{} is supported with one channel only", encoding.name));
     }
     encoding.codec(&format.parameters).map(|_| encoding).map_err(|cause| cause.to_string())
@@ -55,8 +55,11 @@ fn codecs(formats: &[RtpFormat]) -> Result<Vec<(&RtpFormat, &'static Encoding)>,
 }
 
 pub(super) fn supported() -> Vec<RtpFormat> {
-    let codecs = ENCODINGS.iter().map(|each| RtpFormat::new(each.usual_type, each.name, each.rate));
-    let others = [(100, EVENTS, 16_000), (101, EVENTS, 8000), (13, NOISE, 8000)];
+    let codecs = ENCODINGS.iter().map(|each| RtpFormat {
+        channels: (each.channels > 1).then_some(each.channels.into()),
+        ..RtpFormat::new(each.usual_type, each.name, each.rate)
+    });
+    let others = [(100, EVENTS, 16_000), (101, EVENTS, 8000), (110, EVENTS, 48_000), (13, NOISE, 8000)];
     codecs.chain(others.map(|(payload_type, name, rate)| RtpFormat::new(payload_type, name, rate))).collect()
 }
 
@@ -115,7 +118,7 @@ fn common<'a>(
 /// The telephone-event type at the codec's rate, else at 8000, preferring one that the other side has.
 fn events<'a>(formats: &'a [RtpFormat], others: &[RtpFormat], rate: u32) -> Option<&'a RtpFormat> {
     let is_events = |format: &&RtpFormat| {
-        format.encoding.eq_ignore_ascii_case(EVENTS) && [8000, 16_000].contains(&format.clock_rate)
+        format.encoding.eq_ignore_ascii_case(EVENTS) && ([8000, 16_000, rate].contains(&format.clock_rate))
     };
     let is_shared = |format: &RtpFormat| {
         others.iter().filter(is_events).any(|other| other.clock_rate == format.clock_rate)
@@ -141,7 +144,8 @@ impl Kept {
         }
         let noise =
             among.iter().find(|each| each.encoding.eq_ignore_ascii_case(NOISE) && each.clock_rate == 8000);
-        if let Some(noise) = noise.filter(|_| codec.encoding().sample_based) {
+        if let Some(noise) = noise.filter(|_| codec.encoding().sample_based && codec.encoding().rate == 8000)
+        {
             self.push(noise.clone(), Payload::ComfortNoise(Arc::clone(codec)));
         }
     }

@@ -3,11 +3,13 @@
 mod formats;
 mod negotiate;
 mod offer;
+mod orders;
 
 use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 
-use mrfp_engine::{LegId, LegSettings, LegStatistics, PortPair};
+use mrfp_codecs::dtmf::Keys;
+use mrfp_engine::{LegId, LegSettings, LegStatistics, Payload, PortPair, Seat};
 use mrfp_h248::{self as h248, ErrorCode, LocalControl, SessionText, StreamMode};
 use mrfp_sdp::Choice;
 
@@ -15,9 +17,19 @@ use crate::packages::{Properties, Scope};
 use crate::{Outcome, Settings};
 use negotiate::{Reserve, negotiate};
 use offer::Offer;
+pub(crate) use orders::{Orders, TakeResult, Waker};
 
 /// Opens a pair of ports on an address: the one named, or any.
 pub(crate) type Bind<'a> = dyn FnMut(IpAddr, Option<u16>) -> Outcome<PortPair> + 'a;
+
+/// The part of a leg's settings that follows from its context, and from signals and events.
+#[derive(Clone, Default, PartialEq)]
+pub(crate) struct Wiring {
+    pub(crate) hears: Option<LegId>,
+    pub(crate) partner: Option<LegId>,
+    pub(crate) seat: Option<Seat>,
+    pub(crate) reported_keys: Keys,
+}
 
 #[derive(Clone)]
 pub(crate) struct Stream {
@@ -28,6 +40,8 @@ pub(crate) struct Stream {
     pub(crate) statistics: Arc<LegStatistics>,
     /// The part of the leg's settings that follows from SDP.
     pub(crate) agreed: LegSettings,
+    /// What the engine was last told; `None` if it must be told again.
+    pub(crate) wiring: Option<Wiring>,
     reserve: Reserve,
     /// The controller's alternatives, kept whole so that a later Remote can choose among them again.
     local_offers: Vec<Offer>,
@@ -56,6 +70,7 @@ impl Stream {
             properties: Properties::default(),
             statistics: Arc::default(),
             agreed: LegSettings::default(),
+            wiring: None,
             reserve: Reserve::default(),
             // Until there is a Local, a Remote alone makes us choose.
             local_offers: vec![Offer::default()],
@@ -74,6 +89,11 @@ impl Stream {
 
     pub(crate) fn receives(&self) -> bool {
         matches!(self.mode, StreamMode::ReceiveOnly | StreamMode::SendReceive)
+    }
+
+    /// Whether its first codec is wideband.
+    pub(crate) fn is_wide(&self) -> bool {
+        matches!(self.agreed.receive.first(), Some((_, Payload::Audio(codec))) if codec.encoding().pcm_rate > 8000)
     }
 
     /// The stream as an audit shows it.

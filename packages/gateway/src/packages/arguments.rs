@@ -44,18 +44,22 @@ impl<'a> Arguments<'a> {
         }
     }
 
-    pub(crate) fn number(&mut self, name: &str, range: RangeInclusive<u32>) -> Outcome<Option<u32>> {
+    pub(crate) fn signed(&mut self, name: &str, range: RangeInclusive<i64>) -> Outcome<Option<i64>> {
         let Some(value) = self.value(name)? else { return Ok(None) };
-        match value
-            .integer()
-            .and_then(|number| u32::try_from(number).ok())
-            .filter(|number| range.contains(number))
-        {
-            None => {
-                Err(self.invalid(name, format_args!("is a number from {} to {}", range.start(), range.end())))
-            }
-            number => Ok(number),
-        }
+        let number = value.integer().filter(|number| range.contains(number)).map(Some);
+        number.ok_or_else(|| {
+            self.invalid(name, format_args!("is a number from {} to {}", range.start(), range.end()))
+        })
+    }
+
+    pub(crate) fn number(&mut self, name: &str, range: RangeInclusive<u32>) -> Outcome<Option<u32>> {
+        Ok(self.signed(name, (*range.start()).into()..=(*range.end()).into())?.map(|number| number as u32))
+    }
+
+    /// False if it is not given.
+    pub(crate) fn flag(&mut self, name: &str) -> Outcome<bool> {
+        let truth = self.value(name)?.map_or(Some(false), Value::truth);
+        truth.ok_or_else(|| self.invalid(name, "is on or off"))
     }
 
     pub(crate) fn choice<T: Copy>(&mut self, name: &str, choices: &[(&str, T)]) -> Outcome<Option<T>> {

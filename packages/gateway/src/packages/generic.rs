@@ -15,7 +15,7 @@ impl Package for Generic {
 }
 
 fn completion(occurrence: &Occurrence) -> Option<Vec<Parameter>> {
-    let Occurrence::SignalEnded { name, how, list } = occurrence else { return None };
+    let Occurrence::SignalEnded { name, how: Some(how), list, .. } = occurrence else { return None };
     let method = match how {
         Completion::TimeOut => "TO",
         Completion::ByEvent => "EV",

@@ -2,13 +2,19 @@
 
 use mrfp_engine::Latch;
 
-use super::{Arguments, Effect, Item, Package, Playback, Sounds};
+use super::{Arguments, Effect, Item, Package, Playback, Resources};
 use crate::Outcome;
 
 pub(super) struct Latching;
 
 impl Package for Latching {
-    fn signal(&self, _: Item, arguments: &mut Arguments<'_>, _: Playback, _: &Sounds<'_>) -> Outcome<Effect> {
+    fn signal(
+        &self,
+        _: Item,
+        arguments: &mut Arguments<'_>,
+        _: Playback,
+        _: &Resources<'_>,
+    ) -> Outcome<Effect> {
         let choices = [("OFF", Latch::Off), ("LATCH", Latch::Next), ("RELATCH", Latch::Other)];
         Ok(Effect::Latch(arguments.choice("napt", &choices)?.unwrap_or(Latch::Next)))
     }

@@ -3,7 +3,10 @@
 
 mod announcement;
 mod arguments;
+mod audio;
+mod conference;
 mod congestion;
+mod dialogue;
 mod generic;
 mod heartbeat;
 mod inactivity;
@@ -12,23 +15,30 @@ mod latch;
 mod marking;
 mod network;
 mod properties;
+mod resources;
 mod root;
 mod signal;
+mod sound;
 mod tones;
 mod watch;
 
 use mrfp_h248::registry::{self, Kind};
 use mrfp_h248::{ErrorCode, Name, Value};
-use mrfp_library::Reference;
+use mrfp_library::Announcement;
 
 use crate::Outcome;
 pub(crate) use arguments::Arguments;
+pub(crate) use audio::{CONTROL_TERMINATION, Chore, TEMPORARY_LIFE, failure, play_report};
+pub(crate) use conference::GAIN;
+pub(crate) use dialogue::{Cue, Dialogue, Stage, TypeAhead, Verdict};
 pub(crate) use marking::DSCP;
 pub(crate) use network::{JITTER_LIMIT, Usage};
-pub(crate) use properties::{Properties, Property};
+pub(crate) use properties::{Notation, Properties, Property};
+pub(crate) use resources::{Assets, Resources};
 pub(crate) use root::{MAX_CONTEXTS, RootProperties, root_properties};
-pub(crate) use signal::{Clips, Effect, Playback, Sounds, pause_after};
-pub(crate) use watch::{Occurrence, Reaction, Watch};
+pub(crate) use signal::{Effect, Playback};
+pub(crate) use sound::Sound;
+pub(crate) use watch::{Occurrence, Reaction, Report, Watch};
 
 static SUPPORTED: &[(&str, &dyn Package)] = &[
     ("g", &generic::Generic),
@@ -40,7 +50,7 @@ static SUPPORTED: &[(&str, &dyn Package)] = &[
     ("dg", &tones::Tones),
     ("tonedet", &key_detection::KeyDetection),
     ("dd", &key_detection::KeyDetection),
-    ("an", &announcement::Announcement),
+    ("an", &announcement::Announcements),
     ("ipnapt", &latch::Latching),
     ("bcg", &tones::Tones),
     ("xcg", &tones::Tones),
@@ -55,6 +65,14 @@ static SUPPORTED: &[(&str, &dyn Package)] = &[
     ("it", &inactivity::Inactivity),
     ("chp", &congestion::Congestion),
     ("ocp", &congestion::Congestion),
+    ("aasb", &audio::AudioServer),
+    ("aasdc", &audio::AudioServer),
+    ("aasrec", &audio::AudioServer),
+    ("aassm", &audio::Segments),
+    ("bannsyx", &audio::Syntax),
+    ("vvsyx", &audio::Syntax),
+    ("setsyx", &audio::Syntax),
+    ("mrfpconf", &conference::Conference),
 ];
 
 /// Where an item applies.
@@ -80,12 +98,12 @@ pub(crate) trait Package: Sync {
         false
     }
 
-    /// The file that a signal plays. It is loaded before the command runs.
-    fn media(&self, _arguments: &mut Arguments<'_>) -> Option<Reference> {
-        None
+    /// What a signal may play. The files are loaded before the command runs.
+    fn announcements(&self, _item: &str, _: &mut Arguments<'_>) -> Vec<Announcement> {
+        Vec::new()
     }
 
-    fn signal(&self, item: Item, _: &mut Arguments<'_>, _: Playback, _: &Sounds<'_>) -> Outcome<Effect> {
+    fn signal(&self, item: Item, _: &mut Arguments<'_>, _: Playback, _: &Resources<'_>) -> Outcome<Effect> {
         Err(item.cannot_generate())
     }
 
@@ -96,6 +114,11 @@ pub(crate) trait Package: Sync {
     /// Whether an event or signal of the registry is implemented.
     fn offers(&self, _item: &str) -> bool {
         true
+    }
+
+    /// Whether the package defines an inherited item anew.
+    fn restates(&self, _item: &str) -> bool {
+        false
     }
 
     fn property(&self, _item: &str) -> Option<Property> {
@@ -124,7 +147,9 @@ pub(crate) fn own_items(
     (package, handler): (&'static registry::Package, &'static dyn Package),
     kind: Kind,
 ) -> impl Iterator<Item = Item> {
-    let is_own = move |name| package.extends.is_none_or(|base| base.item(kind, name).is_none());
+    let is_own = move |name| {
+        package.extends.is_none_or(|base| base.item(kind, name).is_none()) || handler.restates(name)
+    };
     let names =
         package.items(kind).map(|item| item.name).filter(move |name| is_own(name) && handler.offers(name));
     names.map(move |name| Item { package, name, handler })

@@ -12,8 +12,7 @@ use crate::Outcome;
 pub(super) struct Network;
 
 /// In milliseconds.
-pub(crate) const JITTER_LIMIT: Property =
-    Property { name: "nt/jit", scope: Scope::Stream, settable: Some(0..=10_000), is_octet: false };
+pub(crate) const JITTER_LIMIT: Property = Property::number("nt/jit", Scope::Stream, 0..=10_000);
 
 /// A termination's statistics, over all its streams.
 #[derive(Debug, Clone, Copy, Default)]

@@ -1,4 +1,4 @@
-//! Package properties. All that are supported are numbers.
+//! Package properties. All that can be set are numbers.
 
 use std::ops::RangeInclusive;
 
@@ -15,42 +15,54 @@ pub(crate) struct Property {
     pub(crate) name: &'static str,
     pub(crate) scope: Scope,
     /// `None` if the controller may only read it.
-    pub(crate) settable: Option<RangeInclusive<u32>>,
-    /// It is written as two hexadecimal digits.
-    pub(crate) is_octet: bool,
+    pub(crate) settable: Option<RangeInclusive<i64>>,
+    pub(crate) notation: Notation,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Notation {
+    Decimal,
+    /// Two hexadecimal digits.
+    Octet,
+    /// The value is always this word.
+    Word(&'static str),
 }
 
 impl Property {
-    pub(crate) fn write(&self, number: u32) -> Value {
-        if self.is_octet { Value::word(format_args!("{number:02X}")) } else { Value::word(number) }
+    pub(crate) const fn number(name: &'static str, scope: Scope, range: RangeInclusive<i64>) -> Self {
+        Self { name, scope, settable: Some(range), notation: Notation::Decimal }
     }
 
-    fn read(&self, value: &ParameterValue) -> Outcome<u32> {
+    pub(crate) fn write(&self, number: i64) -> Value {
+        match self.notation {
+            Notation::Decimal => Value::word(number),
+            Notation::Octet => Value::word(format_args!("{number:02X}")),
+            Notation::Word(word) => Value::word(word),
+        }
+    }
+
+    fn read(&self, value: &ParameterValue) -> Outcome<i64> {
         let name = self.name;
         let range = self
             .settable
             .as_ref()
             .ok_or_else(|| ErrorCode::READ_ONLY_PROPERTY.because(format!("{name} is read-only")))?;
         let number = match value {
-            ParameterValue::Is(value) if self.is_octet => {
+            ParameterValue::Is(value) if self.notation == Notation::Octet => {
                 i64::from_str_radix(value.as_str().trim_start_matches("0x"), 16).ok()
             }
             ParameterValue::Is(value) => value.integer(),
             _ => None,
         };
-        number
-            .and_then(|number| u32::try_from(number).ok())
-            .filter(|number| range.contains(number))
-            .ok_or_else(|| {
-                let [lowest, highest] = [range.start(), range.end()].map(|&number| self.write(number));
-                ErrorCode::UNSUPPORTED_VALUE
-                    .because(format!("{name} takes one value from {lowest} to {highest}"))
-            })
+        number.filter(|number| range.contains(number)).ok_or_else(|| {
+            let [lowest, highest] = [range.start(), range.end()].map(|&number| self.write(number));
+            ErrorCode::UNSUPPORTED_VALUE.because(format!("{name} takes one value from {lowest} to {highest}"))
+        })
     }
 }
 
 #[derive(Debug, Clone, Default)]
-pub(crate) struct Properties(Vec<(Property, u32)>);
+pub(crate) struct Properties(Vec<(Property, i64)>);
 
 impl Properties {
     /// These properties, with some set by the controller.
@@ -62,10 +74,10 @@ impl Properties {
             let property = property
                 .ok_or_else(|| ErrorCode::UNSUPPORTED_PROPERTY.because(format!("{name} is not supported")))?;
             if property.scope != scope {
-                let place = if property.scope == Scope::Stream {
-                    "LocalControl"
-                } else {
-                    "the TerminationState of ROOT"
+                let place = match property.scope {
+                    Scope::Stream => "LocalControl",
+                    Scope::Termination => "the TerminationState of a termination with media",
+                    Scope::Root => "the TerminationState of ROOT",
                 };
                 return Err(ErrorCode::MISPLACED_PROPERTY.because(format!("{name} belongs in {place}")));
             }
@@ -79,14 +91,14 @@ impl Properties {
         Ok(self)
     }
 
-    pub(crate) fn set(&mut self, property: Property, number: u32) {
+    pub(crate) fn set(&mut self, property: Property, number: i64) {
         match self.0.iter_mut().find(|(each, _)| each.name == property.name) {
             Some((_, value)) => *value = number,
             None => self.0.push((property, number)),
         }
     }
 
-    pub(crate) fn get(&self, property: &Property) -> Option<u32> {
+    pub(crate) fn get(&self, property: &Property) -> Option<i64> {
         self.0.iter().find(|(each, _)| each.name == property.name).map(|(_, number)| *number)
     }
 

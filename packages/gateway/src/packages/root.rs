@@ -2,20 +2,21 @@
 
 use std::time::Duration;
 
-use super::{Package, Properties, Property, Scope};
+use super::audio::CONTROL_TERMINATION;
+use super::{Notation, Package, Properties, Property, Scope};
 
 pub(super) struct Root;
 
 const fn limit(name: &'static str) -> Property {
-    Property { name, scope: Scope::Root, settable: None, is_octet: false }
+    Property { name, scope: Scope::Root, settable: None, notation: Notation::Decimal }
 }
 
 const fn timer(name: &'static str) -> Property {
-    Property { name, scope: Scope::Root, settable: Some(10..=30_000), is_octet: false }
+    Property::number(name, Scope::Root, 10..=30_000)
 }
 
 const fn pending_limit(name: &'static str) -> Property {
-    Property { name, scope: Scope::Root, settable: Some(1..=1000), is_octet: false }
+    Property::number(name, Scope::Root, 1..=1000)
 }
 
 pub(crate) const MAX_CONTEXTS: Property = limit("root/maxNumberOfContexts");
@@ -49,7 +50,8 @@ impl Package for Root {
 pub(crate) fn root_properties(contexts: u32, terminations_per_context: u32) -> Properties {
     let (mut properties, mut values) = (Properties::default(), PROPERTIES);
     (values[0].1, values[1].1) = (contexts, terminations_per_context);
-    values.into_iter().for_each(|(property, value)| properties.set(property, value));
+    values.into_iter().for_each(|(property, value)| properties.set(property, value.into()));
+    properties.set(CONTROL_TERMINATION, 0);
     properties
 }
 
@@ -70,7 +72,8 @@ pub(crate) struct RootProperties {
 impl From<&Properties> for RootProperties {
     fn from(properties: &Properties) -> Self {
         let [contexts, terminations, ours, theirs, our_interval, their_interval, their_limit, our_limit] =
-            PROPERTIES.map(|(property, default)| properties.get(&property).unwrap_or(default));
+            PROPERTIES
+                .map(|(property, default)| properties.get(&property).map_or(default, |value| value as u32));
         let ms = |value: u32| Duration::from_millis(value.into());
         Self {
             max_contexts: contexts as usize,

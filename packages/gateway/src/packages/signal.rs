@@ -1,31 +1,20 @@
-//! What a package is given to make a signal from, and what it makes.
+//! The parameters that every signal has, and what a package makes of a signal.
 
-use std::collections::HashMap;
-use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
-use mrfp_codecs::Clip;
-use mrfp_engine::{Latch, PlayItem};
+use mrfp_engine::Latch;
 use mrfp_h248::{ErrorCode, Signal, SignalDirection, SignalKind};
-use mrfp_library::Reference;
 
-use super::Arguments;
-use crate::{Outcome, Settings};
-
-/// The files that were loaded for one transaction.
-pub(crate) type Clips = HashMap<Reference, Result<Arc<Clip>, mrfp_library::Error>>;
-
-pub(crate) struct Sounds<'a> {
-    pub(crate) settings: &'a Settings,
-    pub(crate) clips: &'a Clips,
-}
+use super::{Arguments, Chore, Dialogue, Sound};
+use crate::Outcome;
 
 pub(crate) enum Effect {
-    Play(Vec<PlayItem>),
+    Play(Vec<Sound>),
     Latch(Latch),
+    Dialogue(Box<dyn Dialogue>),
+    Chore(Chore),
 }
 
-/// The parameters that every signal has.
 #[derive(Clone, Copy)]
 pub(crate) struct Playback {
     kind: Option<SignalKind>,
@@ -46,35 +35,36 @@ impl Playback {
             (SignalKind::TimeOut, SignalKind::Brief | SignalKind::OnOff, None) => {
                 Err(ErrorCode::MISSING_PARAMETER.because("a signal that is made TimeOut needs a Duration"))
             }
-            // Controllers give a Duration to a brief signal and expect it to count.
-            (SignalKind::Brief, _, Some(_)) if self.kind.is_none() => Ok(SignalKind::TimeOut),
             (kind, ..) => Ok(kind),
         }
     }
 
-    /// Sends the items where the package's own parameter says, or else version 3's SPADirection.
+    /// Controllers give a Duration to a brief tone and expect it to count.
+    pub(super) fn tone_kind(self, default: SignalKind) -> Outcome<SignalKind> {
+        if self.kind.is_none() && self.duration.is_some() {
+            Ok(SignalKind::TimeOut)
+        } else {
+            self.kind(default)
+        }
+    }
+
+    /// Sends a sound where version 3's SPADirection says, or else the package's own parameter.
+    pub(super) fn direct(self, sound: &mut Sound, own: Option<SignalDirection>) {
+        let direction = self.direction.or(own).unwrap_or(SignalDirection::External);
+        (sound.item.outward, sound.item.inward) =
+            (direction != SignalDirection::Internal, direction != SignalDirection::External);
+    }
+
+    /// Plays sounds, whose direction a parameter may give.
     pub(super) fn aim(
         self,
-        mut items: Vec<PlayItem>,
+        mut sounds: Vec<Sound>,
         arguments: &mut Arguments<'_>,
         parameter: &str,
     ) -> Outcome<Effect> {
         use SignalDirection::{Both, External, Internal};
         let own = arguments.choice(parameter, &[("ext", External), ("int", Internal), ("both", Both)])?;
-        let direction = self.direction.or(own).unwrap_or(External);
-        items
-            .iter_mut()
-            .for_each(|item| (item.outward, item.inward) = (direction != Internal, direction != External));
-        Ok(Effect::Play(items))
+        sounds.iter_mut().for_each(|sound| self.direct(sound, own));
+        Ok(Effect::Play(sounds))
     }
-}
-
-/// Silence, in the same direction as the item before it.
-pub(crate) fn pause_after(before: &PlayItem, length: Duration) -> PlayItem {
-    static SILENCE: LazyLock<Arc<Clip>> =
-        LazyLock::new(|| Arc::new(Clip::render(|rate| vec![0; rate as usize])));
-    let mut pause = before.clone();
-    (pause.clip, pause.cycles, pause.limit, pause.key, pause.report) =
-        (Arc::clone(&SILENCE), None, Some(length), None, false);
-    pause
 }

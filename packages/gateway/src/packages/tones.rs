@@ -7,11 +7,12 @@ use mrfp_codecs::Clip;
 use mrfp_codecs::dtmf::Key;
 use mrfp_codecs::tone::sines;
 use mrfp_engine::PlayItem;
+use mrfp_h248::ErrorCode;
 use mrfp_h248::SignalKind::{self, Brief, OnOff, TimeOut};
 use mrfp_h248::registry::Kind;
 
 use super::key_detection::key_named;
-use super::{Arguments, Effect, Item, Package, Playback, Sounds, pause_after};
+use super::{Arguments, Effect, Item, Package, Playback, Resources, Sound};
 use crate::Outcome;
 
 pub(super) struct Tones;
@@ -21,6 +22,8 @@ const DEFAULT_DURATION: Duration = Duration::from_secs(180);
 /// The length of a key, and of the pause that parts it from the next.
 const KEY_LENGTH: Duration = Duration::from_millis(100);
 const MAX_LISTED: usize = 64;
+/// H.248.9 7.3.
+const BAD_VARIABLE: ErrorCode = ErrorCode(602);
 
 /// Whether a tone takes the place of the conversation, or lets it go on in its silences.
 #[derive(Clone, Copy, PartialEq)]
@@ -91,26 +94,38 @@ fn key_clip(key: Key) -> Arc<Clip> {
 }
 
 /// One cycle of a tone, and the type that its package gives it.
-fn once(name: &str, sounds: &Sounds<'_>) -> Option<(PlayItem, SignalKind)> {
+fn once(name: &str, resources: &Resources<'_>) -> Option<(PlayItem, SignalKind)> {
     if let Some(key) = key_named(name) {
         let mut item = PlayItem::once(key_clip(key));
         (item.key, item.limit) = (Some(key), Some(KEY_LENGTH));
         return Some((item, Brief));
     }
     let &(_, tone, kind, manner) = TONES.iter().find(|(signal, ..)| signal.eq_ignore_ascii_case(name))?;
-    let mut item = PlayItem::once(sounds.settings.tone_plan.clip(tone)?);
+    let mut item = PlayItem::once(resources.settings.tone_plan.clip(tone)?);
     item.overlay = manner == Over;
     Some((item, kind))
 }
 
-fn single(item: Item, playback: Playback, sounds: &Sounds<'_>) -> Outcome<Vec<PlayItem>> {
-    let (mut tone, default) = once(item.name, sounds).ok_or_else(|| item.cannot_generate())?;
-    match playback.kind(default)? {
+/// The tone whose signal has this binary id, and the frames in one cycle of it.
+pub(super) fn by_id(id: u32, resources: &Resources<'_>) -> Outcome<(Arc<Clip>, usize)> {
+    let signals = super::all().flat_map(|(package, _)| package.items(Kind::Signal));
+    let found = signals
+        .filter(|signal| signal.id.map(u32::from) == Some(id))
+        .find_map(|signal| once(signal.name, resources));
+    let (tone, _) = found.ok_or_else(|| BAD_VARIABLE.because(format!("there is no tone with tid={id}")))?;
+    let frames = tone.limit.map_or(tone.clip.frames(), |limit| limit.as_millis() as usize / 20);
+    Ok((tone.clip, frames))
+}
+
+fn single(item: Item, playback: Playback, resources: &Resources<'_>) -> Outcome<Vec<Sound>> {
+    let (mut tone, default) = once(item.name, resources).ok_or_else(|| item.cannot_generate())?;
+    match playback.tone_kind(default)? {
         Brief => {}
         TimeOut => (tone.cycles, tone.limit) = (None, playback.duration.or(Some(DEFAULT_DURATION))),
         OnOff => (tone.cycles, tone.limit) = (None, None),
     }
-    let pause = tone.key.map(|_| pause_after(&tone, KEY_LENGTH));
+    let tone = Sound::from(tone);
+    let pause = tone.item.key.map(|_| tone.pause(KEY_LENGTH));
     Ok([tone].into_iter().chain(pause).collect())
 }
 
@@ -119,8 +134,8 @@ fn listed(
     item: Item,
     arguments: &mut Arguments<'_>,
     playback: Playback,
-    sounds: &Sounds<'_>,
-) -> Outcome<Vec<PlayItem>> {
+    resources: &Resources<'_>,
+) -> Outcome<Vec<Sound>> {
     let names = arguments.list("tl")?.ok_or_else(|| arguments.missing("tl"))?;
     let gap = arguments.number("ind", 0..=60_000)?.map_or(KEY_LENGTH, |ms| Duration::from_millis(ms.into()));
     if names.len() > MAX_LISTED {
@@ -131,12 +146,13 @@ fn listed(
         // tonegen has no tones of its own, and takes those of any package.
         let belongs =
             item.package.extends.is_none() || item.package.item(Kind::Signal, name.as_str()).is_some();
-        let found = once(name.as_str(), sounds).filter(|_| belongs);
+        let found = once(name.as_str(), resources).filter(|_| belongs);
         let (tone, _) =
             found.ok_or_else(|| arguments.invalid("tl", format_args!("has the unknown tone {name}")))?;
-        items.extend([tone.clone(), pause_after(&tone, gap)]);
+        let tone = Sound::from(tone);
+        items.extend([tone.clone(), tone.pause(gap)]);
     }
-    match playback.kind(Brief)? {
+    match playback.tone_kind(Brief)? {
         Brief => {}
         TimeOut => cut(&mut items, playback.duration.unwrap_or(DEFAULT_DURATION)),
         OnOff => return Err(arguments.invalid("SignalType", "is Brief or TimeOut")),
@@ -144,8 +160,8 @@ fn listed(
     Ok(items)
 }
 
-fn cut(items: &mut [PlayItem], mut left: Duration) {
-    for item in items {
+fn cut(sounds: &mut [Sound], mut left: Duration) {
+    for Sound { item, .. } in sounds {
         let length = item.limit.unwrap_or(Duration::from_millis(20 * item.clip.frames() as u64)).min(left);
         item.limit = Some(length);
         left -= length;
@@ -158,12 +174,12 @@ impl Package for Tones {
         item: Item,
         arguments: &mut Arguments<'_>,
         playback: Playback,
-        sounds: &Sounds<'_>,
+        resources: &Resources<'_>,
     ) -> Outcome<Effect> {
         let items = if item.name == "pt" {
-            listed(item, arguments, playback, sounds)
+            listed(item, arguments, playback, resources)
         } else {
-            single(item, playback, sounds)
+            single(item, playback, resources)
         };
         playback.aim(items?, arguments, "btd")
     }

@@ -15,9 +15,14 @@ pub(crate) enum Occurrence {
     KeyUp(Key, Duration),
     SignalEnded {
         name: Name,
-        how: Completion,
+        /// `None` if the controller has not asked to be told of such an end.
+        how: Option<Completion>,
         list: Option<u16>,
+        /// What the signal's own package has to say about it.
+        report: Option<Report>,
     },
+    /// The party has begun or ceased to talk.
+    Talking(bool),
     /// The controller has sent a command for the termination; for ROOT, any message.
     Addressed,
     /// A watch's deadline has come; these are the statistics then.
@@ -30,6 +35,13 @@ pub(crate) enum Occurrence {
     Overload,
     /// The context has met a fault of ours.
     Fault,
+}
+
+/// An event, by its name within its package.
+#[derive(Debug, Clone)]
+pub(crate) struct Report {
+    pub(crate) event: &'static str,
+    pub(crate) parameters: Vec<Parameter>,
 }
 
 pub(crate) enum Reaction {
@@ -65,6 +77,10 @@ pub(crate) trait Watch: DynClone + Send + Sync {
     /// The keys that this watch needs to hear of.
     fn keys(&self) -> Keys {
         Keys::default()
+    }
+
+    fn hears_talk(&self) -> bool {
+        false
     }
 
     fn stops_signals(&self) -> bool {

@@ -1,25 +1,27 @@
 //! The sockets, the clock and the file reading around the gateway's logic.
 
 mod connections;
+mod files;
 mod framing;
 mod network;
 mod sctp;
 
 use std::io;
 use std::net::{IpAddr, SocketAddr};
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use mrfp_engine::Engine;
-use mrfp_library::{FolderError, Library};
-
+use mrfp_library::FolderError;
 use tokio::sync::{Notify, mpsc};
-use tokio::task::JoinSet;
 
 use crate::control::Gateway;
 use crate::{Encoding, Operation, Settings, Status};
+pub(crate) use files::open_library;
 use network::{Input, Network};
+
+/// How long an exit waits for recordings to be complete. The next start completes the rest.
+const LAST_WRITES: Duration = Duration::from_secs(5);
 
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -34,6 +36,8 @@ pub enum StartError {
     BinaryNames,
     #[error(transparent)]
     Folder(#[from] FolderError),
+    #[error("there is no voice for the language {0}")]
+    Language(String),
     #[error("cannot start the media threads: {0}")]
     Threads(io::Error),
 }
@@ -80,9 +84,7 @@ impl Server {
         {
             return Err(StartError::BinaryNames);
         }
-        let library = Library::open(
-            [&settings.assets, &settings.recordings].into_iter().flatten().map(|path| path.as_path()),
-        )?;
+        let library = open_library(&settings)?;
         let (network, address) =
             Network::open(&settings).map_err(|error| StartError::Listen(settings.listen, error))?;
         settings.listen = address;
@@ -102,7 +104,15 @@ impl Server {
             open_files,
             "started"
         );
-        let gateway = Gateway::new(settings, library, engine, fastrand::u64(..), Instant::now());
+        let news = Arc::clone(&media_news);
+        let gateway = Gateway::new(
+            settings,
+            library,
+            engine,
+            Arc::new(move || news.notify_one()),
+            fastrand::u64(..),
+            Instant::now(),
+        );
         let (operator, operations) = mpsc::unbounded_channel();
         Ok(Self { gateway, network, address, media_news, operator: Operator(operator), operations })
     }
@@ -123,26 +133,21 @@ impl Server {
     /// Serves until it has been stopped or drained.
     pub async fn run(self) {
         let Self { mut gateway, mut network, media_news, mut operations, .. } = self;
-        let mut loads = JoinSet::new();
+        let (loader, mut loads) = mpsc::unbounded_channel();
         loop {
             gateway.poll(Instant::now());
             while let Some(transmit) = gateway.next_transmit() {
                 network.send(transmit).await;
             }
             while let Some(reference) = gateway.next_load() {
-                let library = Arc::clone(&gateway.library);
-                loads.spawn_blocking(move || {
-                    let loaded = catch_unwind(AssertUnwindSafe(|| library.load(&reference, Instant::now())));
-                    (
-                        loaded.unwrap_or_else(|_| {
-                            Err(mrfp_library::Error::Unreadable("the reader met a fault".into()))
-                        }),
-                        reference,
-                    )
-                });
+                files::load(&gateway.library, reference, &loader);
             }
             if gateway.has_finished(Instant::now()) {
-                return network.close().await;
+                network.close().await;
+                let library = Arc::clone(&gateway.library);
+                drop(gateway);
+                let _ = tokio::task::spawn_blocking(move || library.await_recordings(LAST_WRITES)).await;
+                return;
             }
             tokio::select! {
                 input = network.receive() => match input {
@@ -150,7 +155,7 @@ impl Server {
                     Input::Lost(peer) => gateway.connection_lost(peer, Instant::now()),
                     Input::Refused => gateway.status.foreign_messages.add(1),
                 },
-                Some(Ok((result, reference))) = loads.join_next() => gateway.loaded(&reference, &result),
+                Some((reference, result)) = loads.recv() => gateway.loaded(&reference, &result),
                 Some(operation) = operations.recv() => gateway.operate(operation, Instant::now()),
                 () = media_news.notified() => {}
                 () = tokio::time::sleep_until(gateway.deadline().into()) => {}

@@ -10,7 +10,7 @@ use mrfp_h248::{
 use super::Switch;
 use super::context::check_properties;
 use crate::Outcome;
-use crate::packages::{Clips, Occurrence};
+use crate::packages::{Assets, Occurrence};
 use crate::termination::Serial;
 
 /// A reply that stands for many terminations holds at most this many different descriptors.
@@ -23,7 +23,7 @@ const SPARE_VISITS: usize = 4096;
 /// One action, while it runs.
 pub(super) struct Run<'a> {
     pub(super) now: Instant,
-    pub(super) clips: &'a Clips,
+    pub(super) assets: &'a Assets,
     /// CHOOSE until a command has made the context.
     pub(super) context: ContextId,
     /// The first termination whose name we chose.
@@ -80,7 +80,7 @@ impl Switch {
         &mut self,
         actions: &[Action],
         version: u8,
-        clips: &Clips,
+        assets: &Assets,
         now: Instant,
     ) -> Vec<ActionReply> {
         let (mut replies, mut visits) = (Vec::new(), VISITS_EACH * self.terminations.len() + SPARE_VISITS);
@@ -91,7 +91,7 @@ impl Switch {
                 .is_some_and(|each| each.emergency == Some(true) || each.ieps == Some(true));
             let mut run = Run {
                 now,
-                clips,
+                assets,
                 is_urgent,
                 version,
                 visits,

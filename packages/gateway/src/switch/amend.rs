@@ -17,10 +17,8 @@ use super::actions::Run;
 use super::audit::check_audit;
 use crate::digit_map::DialPlan;
 use crate::media::{Bind, Revision, Stream};
-use crate::packages::{Item, Properties, Scope, Sounds};
-use crate::termination::{
-    BufferedEvents, EventSet, PlannedSignal, Resources, Serial, Termination, plan_signals,
-};
+use crate::packages::{Item, Properties, Resources, Scope};
+use crate::termination::{BufferedEvents, EventSet, PlannedSignal, Serial, Termination, plan_signals};
 use crate::{Outcome, Settings};
 
 const MAX_STREAMS: usize = 8;
@@ -160,7 +158,10 @@ impl Switch {
         let global =
             if termination.is_root() { &[][..] } else { &self.terminations[&Serial::ROOT].digit_maps };
         let resources = Resources {
-            sounds: Sounds { settings: &self.settings, clips: run.clips },
+            settings: &self.settings,
+            library: &self.effects.orders.library,
+            assets: run.assets,
+            owner: termination.owner(),
             is_root: termination.is_root(),
             streams: &streams,
             digit_map_uses: Default::default(),
@@ -190,6 +191,13 @@ impl Switch {
                 }
             }
         }
+        // Nothing can fail after this.
+        if let Some(chore) = amendment.signals.iter().flatten().find_map(PlannedSignal::chore) {
+            chore.run(resources.library, serial.owner())?;
+            self.with_termination(serial, |it, effects| {
+                it.temporaries.review(&effects.orders.library, serial.owner())
+            });
+        }
         Ok(Amendment { digit_maps, ..amendment })
     }
 
@@ -209,6 +217,7 @@ impl Switch {
             ports.into_iter().for_each(|ports| self.engine.attach(call, leg, ports));
             answers.extend(reply);
         }
+        termination.streams.iter_mut().for_each(|stream| stream.wiring = None);
         self.changed.push(termination.context);
         self.with_termination(serial, |termination, effects| {
             termination.service_state = amendment.service_state.unwrap_or(termination.service_state);

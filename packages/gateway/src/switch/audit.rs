@@ -86,7 +86,7 @@ pub(super) fn answer(
         reply.extend(
             whole(kind)
                 .into_iter()
-                .map(|each| if is_whole { each } else { narrow(each, &asked) })
+                .map(|each| if is_whole { without_rarities(each) } else { narrow(each, &asked) })
                 .filter(has_content),
         );
         if reply.len() == before {
@@ -94,6 +94,15 @@ pub(super) fn answer(
         }
     }
     reply
+}
+
+/// `aassm/ctlnam` is given only when it is named: Erlang/OTP cannot decode a binary reply that has a package
+/// which it does not know.
+fn without_rarities(mut descriptor: Descriptor) -> Descriptor {
+    if let Descriptor::Media(Media { state: Some(state), .. }) = &mut descriptor {
+        state.properties.retain(|property| property.name != packages::CONTROL_TERMINATION.name);
+    }
+    descriptor
 }
 
 fn has_content(descriptor: &Descriptor) -> bool {
@@ -224,9 +233,7 @@ impl Switch {
                 }),
                 DescriptorKind::Events => Descriptor::Events(detection.events().clone()),
                 DescriptorKind::EventBuffer => Descriptor::EventBuffer(detection.buffered_events().to_vec()),
-                DescriptorKind::Signals => Descriptor::Signals(
-                    termination.signals.iter().map(|active| active.entry.clone()).collect(),
-                ),
+                DescriptorKind::Signals => Descriptor::Signals(termination.signals()),
                 DescriptorKind::DigitMap => {
                     return termination.digit_maps.iter().cloned().map(Descriptor::DigitMap).collect();
                 }

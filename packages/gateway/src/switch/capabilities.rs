@@ -57,7 +57,10 @@ impl Switch {
             vec![match kind {
                 DescriptorKind::Media => {
                     let state = TerminationState {
-                        properties: properties(termination, Scope::Root),
+                        properties: properties(
+                            termination,
+                            if termination.is_root() { Scope::Root } else { Scope::Termination },
+                        ),
                         ..Default::default()
                     };
                     let control = LocalControl {
@@ -66,7 +69,7 @@ impl Switch {
                     };
                     let local = Some(crate::media::capabilities(&self.settings.media_ips));
                     Descriptor::Media(Media {
-                        state: termination.is_root().then_some(state),
+                        state: Some(state),
                         streams: vec![Stream {
                             id: Some(1),
                             control: Some(control),

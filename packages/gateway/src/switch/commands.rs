@@ -73,9 +73,7 @@ impl Switch {
         let id = name(serial.0);
         let mut termination = Termination::new(serial, id.clone(), run.now);
         self.check_room(run.context)?;
-        if run.context == ContextId::CHOOSE {
-            self.admit_call(run)?;
-        }
+        self.admit(run)?;
         let amendment = self.plan(Some(&termination), serial, descriptors, run)?;
 
         self.last_serial = serial.0;
@@ -147,7 +145,10 @@ impl Switch {
         let context = self.enrol(serial, run);
         legs.into_iter().for_each(|leg| self.engine.move_leg(leg, CallId(from.0), CallId(context.0)));
         // 7.2.4: audited statistics are those of the context that is left.
-        self.with_termination(serial, |termination, _| termination.context = context);
+        self.with_termination(serial, |termination, _| {
+            termination.context = context;
+            termination.typed.keys.clear();
+        });
         let reply = self.commit(serial, amendment, run.now);
         self.with_termination(serial, |termination, _| termination.enter(context, run.now));
         Ok(reply)
@@ -168,12 +169,13 @@ impl Switch {
         }
     }
 
-    /// Moving a party to a new context adds no load, so only Add comes here.
-    fn admit_call(&mut self, run: &Run<'_>) -> Outcome<()> {
-        if self.is_locked {
+    /// Moving a party adds no load, so only Add comes here. A call that has begun may have its second party.
+    fn admit(&mut self, run: &Run<'_>) -> Outcome<()> {
+        let members = self.contexts.get(&run.context).map(|context| context.members.len());
+        if self.is_locked && members.is_none() {
             return Err(ErrorCode::SERVICE_UNAVAILABLE.because("the gateway is out of service"));
         }
-        if self.is_congested {
+        if self.is_congested && members.is_none_or(|members| members >= 2) {
             self.happen(Serial::ROOT, Occurrence::Overload, None, run.now);
             if !run.is_urgent {
                 return Err(ErrorCode::INSUFFICIENT_RESOURCES.because("the gateway is congested"));

@@ -7,24 +7,26 @@ mod capabilities;
 mod commands;
 mod context;
 mod service_change;
+mod topology;
 mod wiring;
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap, VecDeque};
 use std::sync::Arc;
 use std::time::Instant;
 
-use mrfp_engine::{CallId, Engine, Event, Order, Ports};
+use mrfp_engine::{CallId, Engine, Event, LegId, Order, PlayId, Ports};
 use mrfp_h248::{ContextId, Method, TerminationId};
 use rustc_hash::FxHashMap;
 
 use crate::Settings;
+use crate::media::{Orders, TakeResult};
 use crate::packages::{MAX_CONTEXTS, Occurrence, RootProperties, root_properties};
 use crate::termination::{Effects, Notice, Serial, Termination};
 use context::Context;
 pub(crate) use service_change::{ControllerChange, service_change};
 
-/// More would need their sound mixed.
-const TERMINATIONS_PER_CONTEXT: u32 = 2;
+/// One thread carries all of a context.
+const TERMINATIONS_PER_CONTEXT: u32 = 2000;
 
 pub(crate) struct Switch {
     settings: Arc<Settings>,
@@ -49,7 +51,7 @@ pub(crate) struct Switch {
 }
 
 impl Switch {
-    pub(crate) fn new(settings: Arc<Settings>, engine: Engine, now: Instant) -> Self {
+    pub(crate) fn new(settings: Arc<Settings>, engine: Engine, orders: Orders, now: Instant) -> Self {
         let ports = Ports::new(settings.rtp_ports.clone());
         let port_pairs = ports.idle() as u32;
         let mut root = Termination::new(Serial::ROOT, TerminationId::root(), now);
@@ -64,7 +66,7 @@ impl Switch {
             terminations: FxHashMap::from_iter([(Serial::ROOT, root)]),
             names: HashMap::new(),
             timers: BTreeSet::new(),
-            effects: Effects::default(),
+            effects: Effects { orders, notices: VecDeque::new() },
             changed: Vec::new(),
             last_context: 0,
             last_serial: 0,
@@ -84,7 +86,8 @@ impl Switch {
 
     /// Returns whether that is a change. Contexts beyond a lower limit go on.
     pub(crate) fn set_max_contexts(&mut self, limit: Option<u32>) -> bool {
-        let (before, limit) = (self.root().properties.get(&MAX_CONTEXTS), limit.unwrap_or(self.port_pairs));
+        let (before, limit) =
+            (self.root().properties.get(&MAX_CONTEXTS), limit.unwrap_or(self.port_pairs).into());
         self.with_termination(Serial::ROOT, |root, _| root.properties.set(MAX_CONTEXTS, limit));
         before != Some(limit)
     }
@@ -110,10 +113,13 @@ impl Switch {
         while let Some((call, event)) = self.engine.next_event() {
             self.media_event(call, event, now);
         }
+        while let Some((leg, id, result)) = self.effects.orders.next_finished() {
+            self.take_ended(leg, id, &result, now);
+        }
         let due: Vec<_> =
             self.timers.iter().take_while(|(time, _)| *time <= now).map(|(_, serial)| *serial).collect();
         for serial in due {
-            self.happen(serial, Occurrence::Time(self.terminations[&serial].usage(now)), None, now);
+            self.with_termination(serial, |termination, effects| termination.keep_time(now, effects));
         }
         self.rewire();
     }
@@ -131,29 +137,69 @@ impl Switch {
     }
 
     pub(crate) fn media_event(&mut self, call: CallId, event: Event, now: Instant) {
-        let mut finished = |leg, play| {
-            self.with_termination(Serial::of(leg).0, |termination, effects| {
-                let ending = termination.signal_finished(leg, play);
-                termination.happen(ending, None, now, effects);
-            });
+        let mut on = |leg, change: &dyn Fn(&mut Termination, u16, &mut Effects)| {
+            let (serial, stream) = Serial::of(leg);
+            self.with_termination(serial, |termination, effects| change(termination, stream, effects));
         };
         match event {
-            Event::Played(leg, play) => finished(leg, Some(play)),
-            Event::Latched(leg, _) => finished(leg, None),
+            Event::Played(leg, play) => {
+                on(leg, &|it, _, effects| it.signal_finished(leg, Some(play), now, effects))
+            }
+            Event::Latched(leg, _) => on(leg, &|it, _, effects| it.signal_finished(leg, None, now, effects)),
+            Event::Starved(leg, play) => {
+                on(leg, &|it, _, effects| it.signal_starved(leg, play, now, effects))
+            }
             Event::KeyDown(leg, key) => {
-                self.happen(Serial::of(leg).0, Occurrence::KeyDown(key), Some(Serial::of(leg).1), now)
+                on(leg, &|it, stream, effects| it.key_down(stream, key, now, effects))
             }
             Event::KeyUp(leg, key, length) => {
-                self.happen(Serial::of(leg).0, Occurrence::KeyUp(key, length), Some(Serial::of(leg).1), now);
+                on(leg, &|it, stream, effects| it.key_up(stream, key, length, now, effects))
             }
-            Event::Unreachable(leg, cause) => self.happen(
-                Serial::of(leg).0,
-                Occurrence::NetworkFailure(cause),
-                Some(Serial::of(leg).1),
-                now,
-            ),
+            Event::Talking(leg, talks) => on(leg, &|it, stream, effects| {
+                it.happen([Occurrence::Talking(talks)], Some(stream), now, effects)
+            }),
+            Event::Unreachable(leg, cause) => on(leg, &|it, stream, effects| {
+                it.happen([Occurrence::NetworkFailure(cause)], Some(stream), now, effects)
+            }),
             Event::Failed => self.fail(ContextId(call.0), now),
             _ => {}
+        }
+    }
+
+    fn take_ended(&mut self, leg: LegId, id: PlayId, result: &TakeResult, now: Instant) {
+        let (serial, is_temporary) = (Serial::of(leg).0, self.settings.temporary_recordings);
+        match result {
+            Ok(Some(recording)) => {
+                tracing::info!(termination = serial.0, name = ?recording.name.to_string(), seconds = recording.length.as_secs_f32(), "recorded")
+            }
+            Ok(None) | Err(mrfp_library::Error::NoSpeech) => {}
+            Err(error) => tracing::warn!(termination = serial.0, %error, "a recording has failed"),
+        }
+        if is_temporary && !self.terminations.contains_key(&serial) {
+            self.delete_temporaries(serial);
+        }
+        self.with_termination(serial, |termination, effects| {
+            termination.take_ended((leg, id), result, is_temporary, now, effects)
+        });
+    }
+
+    fn delete_temporaries(&self, serial: Serial) {
+        if let Err(error) = self.effects.orders.library.delete_temporary(Some(serial.owner())) {
+            tracing::warn!(termination = serial.0, %error, "cannot delete temporary recordings");
+        }
+    }
+
+    /// The numbers of the terminations that an id may name, of those that have temporary recordings.
+    pub(crate) fn owners(&self, id: &TerminationId) -> Vec<u64> {
+        match self.names.get(id) {
+            Some(serial) => self.terminations[serial].owner().into_iter().collect(),
+            None if id.has_all() && self.settings.temporary_recordings => self
+                .terminations
+                .values()
+                .filter(|each| id.covers(&each.id))
+                .filter_map(Termination::owner)
+                .collect(),
+            None => Vec::new(),
         }
     }
 
@@ -171,15 +217,16 @@ impl Switch {
         }
     }
 
-    /// Changes a termination, and keeps its timer and the keys that its legs report in step.
+    /// Changes a termination, and keeps its timer and the wiring of its legs in step.
     fn with_termination(&mut self, serial: Serial, change: impl FnOnce(&mut Termination, &mut Effects)) {
         let Some(termination) = self.terminations.get_mut(&serial) else { return };
-        let keys = termination.reported_keys();
+        let needs = |it: &Termination| it.streams.iter().map(|stream| it.needs(stream)).collect::<Vec<_>>();
+        let before = needs(termination);
         change(termination, &mut self.effects);
-        if termination.reported_keys() != keys {
+        if needs(termination) != before {
             self.changed.push(termination.context);
         }
-        let wake = termination.detection.deadline();
+        let wake = termination.deadline();
         if let Some(before) = std::mem::replace(&mut termination.wake, wake) {
             self.timers.remove(&(before, serial));
         }
@@ -192,6 +239,9 @@ impl Switch {
         termination.wake.into_iter().for_each(|wake| _ = self.timers.remove(&(wake, serial)));
         for stream in &termination.streams {
             self.engine.order(CallId(termination.context.0), stream.leg, Order::Close);
+        }
+        if !termination.temporaries.is_empty() {
+            self.delete_temporaries(serial);
         }
         self.leave(termination.context, serial);
     }

@@ -11,9 +11,9 @@ use mrfp_h248::{
 };
 
 use super::event_set::{Consequences, Watched};
-use super::{Effects, EventSet, Notice, PlannedSignal, Resources, Termination};
+use super::{Effects, EventSet, Notice, PlannedSignal, Termination};
 use crate::Outcome;
-use crate::packages::{Occurrence, Reaction};
+use crate::packages::{Occurrence, Reaction, Resources, Watch};
 
 /// A key takes two places: its start and its end.
 const MAX_BUFFERED: usize = 128;
@@ -96,14 +96,18 @@ impl Detection {
         buffered.chain(under_way).map(|(time, event)| ObservedEvent { time, event }).collect()
     }
 
-    /// The keys of a stream that are to be reported instead of passed on.
-    pub(crate) fn keys(&self, stream: u16) -> Keys {
+    fn watches(&self, stream: u16) -> impl Iterator<Item = &dyn Watch> {
         let buffering = self.to_buffer.watched.iter().filter(|_| self.lock_step);
         let watched = self.active.watched.iter().chain(buffering);
-        watched
-            .filter(|each| each.stream.is_none_or(|wanted| wanted == stream))
-            .flat_map(|each| each.watch.keys().iter())
-            .collect()
+        watched.filter(move |each| each.stream.is_none_or(|wanted| wanted == stream)).map(|each| &*each.watch)
+    }
+
+    pub(super) fn keys(&self, stream: u16) -> Keys {
+        self.watches(stream).flat_map(|watch| watch.keys().iter()).collect()
+    }
+
+    pub(super) fn hears_talk(&self, stream: u16) -> bool {
+        self.watches(stream).any(Watch::hears_talk)
     }
 
     pub(crate) fn deadline(&self) -> Option<Instant> {
@@ -163,6 +167,18 @@ impl Detection {
     }
 }
 
+/// Packages that extend one another have the same events. A signal's report is given once: under the signal's
+/// own package if that is asked for, else under the first that is. These are the other names.
+fn namesakes(watched: &[Watched], occurrence: &Occurrence) -> Vec<Name> {
+    let Occurrence::SignalEnded { name, report: Some(report), .. } = occurrence else { return Vec::new() };
+    let mut names: Vec<_> =
+        watched.iter().map(|each| each.name.clone()).filter(|each| each.item() == report.event).collect();
+    let own = names.iter().find(|each| each.package().eq_ignore_ascii_case(name.package()));
+    let chosen = own.or(names.first()).cloned();
+    names.retain(|each| Some(each) != chosen.as_ref());
+    names
+}
+
 /// The events that one occurrence amounts to.
 #[derive(Default)]
 struct Recognised {
@@ -200,13 +216,14 @@ impl Termination {
         now: Instant,
         effects: &mut Effects,
     ) {
-        let ended = signals.map(|planned| self.replace_signals(planned, Completion::ByNewSignals, effects));
+        let ended =
+            signals.map(|planned| self.replace_signals(planned, Completion::ByNewSignals, now, effects));
         self.happen(ended.into_iter().flatten(), None, now, effects);
     }
 
     /// Ends all signals because of a fault.
     pub(crate) fn fail(&mut self, now: Instant, effects: &mut Effects) {
-        let ended = self.replace_signals(Vec::new(), Completion::OtherReason, effects);
+        let ended = self.replace_signals(Vec::new(), Completion::OtherReason, now, effects);
         self.happen(ended.into_iter().chain([Occurrence::Fault]), None, now, effects);
     }
 
@@ -265,7 +282,9 @@ impl Termination {
                 return (recognised, true);
             }
         }
-        for each in watched.iter_mut().filter(|each| each.concerns(detected)) {
+        let silent = namesakes(watched, &detected.occurrence);
+        for each in watched.iter_mut().filter(|each| each.concerns(detected) && !silent.contains(&each.name))
+        {
             let reaction = each.watch.observe(&detected.occurrence, now);
             recognised.add(each, reaction);
         }
@@ -295,7 +314,9 @@ impl Termination {
         }
         let signals =
             consequences.iter().find_map(|each| each.signals.clone()).or(stops_signals.then(Vec::new));
-        signals.map(|planned| self.replace_signals(planned, Completion::ByEvent, effects)).unwrap_or_default()
+        signals
+            .map(|planned| self.replace_signals(planned, Completion::ByEvent, now, effects))
+            .unwrap_or_default()
     }
 
     fn notify(

@@ -1,56 +1,15 @@
 //! An Events descriptor that has been checked, with a watch for each event (H.248.1 7.1.9).
 
-use std::cell::Cell;
 use std::sync::Arc;
 
 use mrfp_h248::registry::Kind;
-use mrfp_h248::{DigitMap, ErrorCode, Events, Name, NotifyBehaviour, RequestedEvent};
+use mrfp_h248::{ErrorCode, Events, Name, NotifyBehaviour, RequestedEvent};
 
 use super::{PlannedSignal, plan_signals};
 use crate::Outcome;
-use crate::digit_map::DialPlan;
-use crate::packages::{self, Arguments, Item, Sounds, Watch};
+use crate::packages::{self, Arguments, Item, Resources, Watch};
 
 const MAX_EVENTS: usize = 64;
-/// In all descriptors of one command, embedded ones included. Each has its own copy of the map.
-const MAX_DIGIT_MAP_USES: u8 = 16;
-
-/// What signals and events may refer to, as it will be after the command.
-pub(crate) struct Resources<'a> {
-    pub(crate) sounds: Sounds<'a>,
-    pub(crate) is_root: bool,
-    pub(crate) streams: &'a [u16],
-    /// The termination's own, then those of ROOT.
-    pub(crate) digit_maps: [&'a [DigitMap]; 2],
-    pub(crate) digit_map_uses: Cell<u8>,
-}
-
-impl Resources<'_> {
-    /// The stream that a signal or an event names; 0 names none.
-    pub(super) fn stream(&self, id: Option<u16>) -> Outcome<Option<u16>> {
-        match id.filter(|&id| id != 0) {
-            Some(id) if !self.streams.contains(&id) => {
-                Err(ErrorCode::UNSUPPORTED_VALUE.because(format!("there is no stream {id}")))
-            }
-            id => Ok(id),
-        }
-    }
-
-    fn dial_plan(&self, map: &DigitMap) -> Outcome<Arc<DialPlan>> {
-        if self.digit_map_uses.replace(self.digit_map_uses.get() + 1) >= MAX_DIGIT_MAP_USES {
-            return Err(
-                ErrorCode::NO_ROOM_FOR_DIGIT_MAP.because("at most 16 events of a command use a digit map")
-            );
-        }
-        let named =
-            || self.digit_maps.into_iter().flatten().find(|each| each.name == map.name)?.value.as_ref();
-        let value = map.value.as_ref().or_else(named).ok_or_else(|| {
-            ErrorCode::UNDEFINED_DIGIT_MAP
-                .because(format!("there is no digit map {}", map.name.clone().unwrap_or_default()))
-        })?;
-        DialPlan::read(value).map(Arc::new)
-    }
-}
 
 /// What follows when an event is recognised. The events that a wildcard stands for share it.
 pub(super) struct Consequences {
@@ -103,12 +62,16 @@ fn consequences(event: &RequestedEvent, resources: &Resources<'_>) -> Outcome<Co
         return Err(ErrorCode::CONFLICTING_VALUES
             .because(format!("{} has both KeepActive and embedded signals", event.name)));
     }
+    let signals = signals.map(|entries| plan_signals(entries, resources)).transpose()?;
+    if signals.iter().flatten().any(|signal| signal.chore().is_some()) {
+        return Err(ErrorCode::UNSUPPORTED_VALUE.because("a signal that manages files cannot be embedded"));
+    }
     Ok(Consequences {
         keeps_signals: event.keep_active,
         // Notifications are never held back by regulation, so RegulatedNotify is the same as ImmediateNotify.
         is_silent: event.notify == Some(NotifyBehaviour::Never),
         resets_events: event.reset_events,
-        signals: signals.map(|entries| plan_signals(entries, resources)).transpose()?,
+        signals,
         events: events.map(|events| EventSet::plan(events, resources)).transpose()?,
     })
 }

@@ -2,20 +2,24 @@
 
 mod detection;
 mod event_set;
+mod signal_plan;
 mod signals;
+mod temporaries;
 
 use std::collections::VecDeque;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
-use mrfp_codecs::dtmf::Keys;
-use mrfp_engine::{LegId, Order};
+use mrfp_codecs::dtmf::{Key, Keys};
+use mrfp_engine::{LegId, PlayId};
 use mrfp_h248::{Command, ContextId, DigitMap, Name, ServiceState, TerminationId};
 
-use crate::media::Stream;
-use crate::packages::{Properties, Usage};
+use crate::media::{Orders, Stream, TakeResult};
+use crate::packages::{Cue, Occurrence, Properties, TEMPORARY_LIFE, TypeAhead, Usage, failure};
 pub(crate) use detection::{BufferedEvents, Detection};
-pub(crate) use event_set::{EventSet, Resources};
-pub(crate) use signals::{ActiveSignal, PlannedSignal, plan_signals};
+pub(crate) use event_set::EventSet;
+pub(crate) use signal_plan::{PlannedSignal, plan_signals};
+use signals::ActiveSignal;
+use temporaries::Temporaries;
 
 /// A termination's number, which is also in its name. ROOT is 0.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -26,6 +30,11 @@ impl Serial {
 
     pub(crate) fn leg(self, stream: u16) -> LegId {
         LegId(u64::from(self.0) << 16 | u64::from(stream))
+    }
+
+    /// What the library knows its temporary recordings by.
+    pub(crate) fn owner(self) -> u64 {
+        self.0.into()
     }
 
     /// The termination and the stream that a leg carries.
@@ -46,11 +55,20 @@ pub(crate) struct Notice {
 }
 
 /// What terminations want done once the present action is over.
-#[derive(Default)]
 pub(crate) struct Effects {
-    pub(crate) orders: Vec<(LegId, Order)>,
+    pub(crate) orders: Orders,
     pub(crate) notices: VecDeque<Notice>,
-    last_play: u64,
+}
+
+/// What a termination's signals and events ask of one of its legs.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct Needs {
+    /// To be reported instead of passed on.
+    pub(crate) keys: Keys,
+    /// All keys are wanted, if there is nobody to pass them to.
+    pub(crate) types_ahead: bool,
+    pub(crate) reports_talk: bool,
+    pub(crate) records_mix: bool,
 }
 
 pub(crate) struct Termination {
@@ -61,7 +79,9 @@ pub(crate) struct Termination {
     pub(crate) properties: Properties,
     pub(crate) streams: Vec<Stream>,
     pub(crate) detection: Detection,
-    pub(crate) signals: Vec<ActiveSignal>,
+    signals: Vec<ActiveSignal>,
+    pub(crate) typed: TypeAhead,
+    pub(crate) temporaries: Temporaries,
     pub(crate) digit_maps: Vec<DigitMap>,
     /// The statistics to report, if the controller has chosen some.
     pub(crate) statistics: Option<Vec<Name>>,
@@ -82,6 +102,8 @@ impl Termination {
             streams: Vec::new(),
             detection: Detection::default(),
             signals: Vec::new(),
+            typed: TypeAhead::default(),
+            temporaries: Temporaries::default(),
             digit_maps: Vec::new(),
             statistics: None,
             wake: None,
@@ -97,8 +119,82 @@ impl Termination {
         self.streams.iter().find(|stream| stream.id == id)
     }
 
-    pub(crate) fn reported_keys(&self) -> Vec<Keys> {
-        self.streams.iter().map(|stream| self.detection.keys(stream.id)).collect()
+    /// Its number, if it has temporary recordings.
+    pub(crate) fn owner(&self) -> Option<u64> {
+        (!self.temporaries.is_empty()).then_some(self.serial.owner())
+    }
+
+    pub(crate) fn needs(&self, stream: &Stream) -> Needs {
+        Needs {
+            keys: self
+                .detection
+                .keys(stream.id)
+                .iter()
+                .chain(self.dialogue_keys(stream.leg).iter())
+                .collect(),
+            types_ahead: self.typed.is_on,
+            reports_talk: self.detection.hears_talk(stream.id),
+            records_mix: self.dialogues().any(|(leg, dialogue)| leg == stream.leg && dialogue.needs_mix()),
+        }
+    }
+
+    pub(crate) fn deadline(&self) -> Option<Instant> {
+        let dialogues = self.dialogues().filter_map(|(_, dialogue)| dialogue.deadline());
+        dialogues.chain(self.detection.deadline()).chain(self.temporaries.deadline()).min()
+    }
+
+    /// Runs the timers that are due.
+    pub(crate) fn keep_time(&mut self, now: Instant, effects: &mut Effects) {
+        if self.detection.deadline().is_some_and(|deadline| deadline <= now) {
+            self.happen([Occurrence::Time(self.usage(now))], None, now, effects);
+        }
+        self.cue(None, Cue::Time, now, effects);
+        for _ in 0..self.temporaries.expire(&effects.orders.library, self.serial.owner(), now) {
+            let report = Some(failure::report(failure::CANNOT_DELETE));
+            let failure =
+                Occurrence::SignalEnded { name: "aasrec/playrec".into(), how: None, list: None, report };
+            self.happen([failure], None, now, effects);
+        }
+    }
+
+    /// A dialogue has the key first: an event that the key causes may start another, which must not get it too.
+    pub(crate) fn key_down(&mut self, stream: u16, key: Key, now: Instant, effects: &mut Effects) {
+        let (leg, is_watched) = (self.serial.leg(stream), self.detection.keys(stream).contains(key));
+        if self.dialogue_keys(leg).contains(key) {
+            self.cue(Some(leg), Cue::Key(key), now, effects);
+        } else if !is_watched {
+            self.typed.press(key);
+        }
+        self.happen([Occurrence::KeyDown(key)], Some(stream), now, effects);
+    }
+
+    pub(crate) fn key_up(
+        &mut self,
+        stream: u16,
+        key: Key,
+        length: Duration,
+        now: Instant,
+        effects: &mut Effects,
+    ) {
+        self.typed.release(length);
+        self.cue(Some(self.serial.leg(stream)), Cue::KeyReleased, now, effects);
+        self.happen([Occurrence::KeyUp(key, length)], Some(stream), now, effects);
+    }
+
+    pub(crate) fn take_ended(
+        &mut self,
+        (leg, id): (LegId, PlayId),
+        result: &TakeResult,
+        is_temporary: bool,
+        now: Instant,
+        effects: &mut Effects,
+    ) {
+        if let (Ok(Some(recording)), true) = (result, is_temporary) {
+            let life =
+                self.properties.get(&TEMPORARY_LIFE).map(|seconds| Duration::from_secs(seconds as u64));
+            self.temporaries.add(recording.name.clone(), life.map(|life| now + life));
+        }
+        self.cue(Some(leg), Cue::Recorded(id, result), now, effects);
     }
 
     pub(crate) fn enter(&mut self, context: ContextId, now: Instant) {

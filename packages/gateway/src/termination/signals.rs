@@ -1,170 +1,233 @@
-//! The Signals descriptor (H.248.1 7.1.11).
+//! Signals under way: how they start, go on and end (H.248.1 7.1.11).
 
-use mrfp_engine::{Latch, LegId, Order, PlayId, PlayItem};
-use mrfp_h248::registry::Kind;
-use mrfp_h248::{Completion, ErrorCode, Signal, SignalEntry};
+use std::sync::Arc;
+use std::time::Instant;
 
-use super::{Effects, Resources, Termination};
-use crate::Outcome;
-use crate::packages::{Arguments, Effect, Item, Occurrence, Playback, pause_after};
+use mrfp_codecs::dtmf::Keys;
+use mrfp_engine::{Latch, LegId, Order, PlayId, Progress};
+use mrfp_h248::{Completion, Signal, SignalEntry};
 
-const MAX_ENTRIES: usize = 8;
-const MAX_LISTED: usize = 64;
+use super::signal_plan::Work;
+use super::{Effects, PlannedSignal, Termination};
+use crate::packages::{Cue, Dialogue, Occurrence, Report, Sound, Stage, Verdict, failure, play_report};
 
-#[derive(Clone)]
-enum Work {
-    Play(Vec<PlayItem>),
-    Latch(Latch),
+enum Activity {
+    /// With the progress of each signal that is an announcement.
+    Play(PlayId, Vec<Option<Arc<Progress>>>),
+    /// It waits for its packet.
+    Latch,
+    Dialogue(Box<dyn Dialogue>),
 }
 
-/// An entry of the descriptor that has been checked, and has its sounds.
-#[derive(Clone)]
-pub(crate) struct PlannedSignal {
+pub(super) struct ActiveSignal {
     entry: SignalEntry,
-    stream: u16,
-    work: Work,
-}
-
-pub(crate) struct ActiveSignal {
-    pub(crate) entry: SignalEntry,
     leg: LegId,
-    /// `None` for a latch that waits for its packet.
-    play: Option<PlayId>,
+    activity: Activity,
     /// How many signals of a list have ended.
     position: usize,
+    /// It has been stopped, and only waits for its file to be complete.
+    is_stopped: bool,
 }
 
-pub(crate) fn plan_signals(
-    entries: &[SignalEntry],
-    resources: &Resources<'_>,
-) -> Outcome<Vec<PlannedSignal>> {
-    if entries.len() > MAX_ENTRIES || entries.iter().any(|entry| entry.signals().len() > MAX_LISTED) {
-        return Err(ErrorCode::INSUFFICIENT_RESOURCES
-            .because("at most 8 signals play at once, and a list has at most 64"));
-    }
-    entries.iter().map(|entry| plan_entry(entry, resources)).collect()
-}
-
-fn plan_entry(entry: &SignalEntry, resources: &Resources<'_>) -> Outcome<PlannedSignal> {
-    let refuse = |rule: &str| Err(ErrorCode::UNSUPPORTED_VALUE.because(rule));
-    let (mut items, mut latch, mut stream): (Vec<PlayItem>, _, _) = (Vec::new(), None, None);
-    let unit = resources.sounds.settings.duration_unit;
-    for signal in entry.signals() {
-        let item = Item::find(&signal.name, Kind::Signal)?.on(resources.is_root)?;
-        let mut arguments = Arguments::new(&signal.name, &signal.parameters);
-        let effect =
-            item.handler.signal(item, &mut arguments, Playback::of(signal, unit), &resources.sounds)?;
-        arguments.finish()?;
-        let on = resources.stream(signal.stream)?.unwrap_or(resources.streams.first().copied().unwrap_or(1));
-        if stream.replace(on).is_some_and(|before| before != on) {
-            return refuse("the signals of a list play on one stream");
-        }
-        if signal.notify.contains(&Completion::Iteration) {
-            return refuse("completion is not reported for each iteration");
-        }
-        if items.iter().any(|item| item.cycles.is_none() && item.limit.is_none()) {
-            return refuse("only the last signal of a list may be endless");
-        }
-        match effect {
-            Effect::Latch(_) if entry.list_id().is_some() => {
-                return refuse("latching cannot be part of a list");
-            }
-            Effect::Latch(how) => latch = Some(how),
-            Effect::Play(mut own) => {
-                own.last_mut().into_iter().for_each(|last| last.report = true);
-                let pause =
-                    own.last().zip(signal.pause).map(|(last, units)| pause_after(last, unit * units.into()));
-                items.extend(own.into_iter().chain(pause));
-            }
-        }
-    }
-    // A pause after the last signal would outlast the report of its end.
-    items.pop_if(|last| !last.report);
-    Ok(PlannedSignal {
-        entry: entry.clone(),
-        stream: stream.unwrap_or(1),
-        work: latch.map_or(Work::Play(items), Work::Latch),
+/// The end of a signal. `g/sc` tells of it only if the controller wants to know of such an end.
+fn ending(signal: &Signal, list: Option<u16>, how: Completion, report: Option<Report>) -> Option<Occurrence> {
+    let wanted = signal.notify.contains(&how) || (signal.notify.is_empty() && how == Completion::OtherReason);
+    (wanted || report.is_some()).then(|| Occurrence::SignalEnded {
+        name: signal.name.clone(),
+        how: wanted.then_some(how),
+        list,
+        report,
     })
 }
 
-impl PlannedSignal {
-    /// Whether the entry only asks for a signal to go on, if it is playing.
-    fn only_continues(&self) -> bool {
-        matches!(&self.entry, SignalEntry::Single(signal) if signal.keep_active)
-    }
-
-    fn continues(&self, active: &ActiveSignal) -> bool {
-        match (&self.entry, &active.entry) {
-            (SignalEntry::Single(new), SignalEntry::Single(old)) => new.keep_active && new.name == old.name,
-            (new, old) => new.list_id() == old.list_id(),
-        }
-    }
-}
-
 impl ActiveSignal {
-    fn current(&self) -> Option<&Signal> {
-        self.entry.signals().get(self.position)
+    fn is_continued_by(&self, new: &PlannedSignal) -> bool {
+        !self.is_stopped
+            && match (&new.entry, &self.entry) {
+                (SignalEntry::Single(new), SignalEntry::Single(old)) => {
+                    new.keep_active && new.name == old.name
+                }
+                (new, old) => new.list_id() == old.list_id(),
+            }
     }
 
-    /// The end of the current signal, if the controller wants to know of such an end.
-    fn ending(&self, how: Completion) -> Option<Occurrence> {
-        let signal = self.current()?;
-        let wanted =
-            signal.notify.contains(&how) || (signal.notify.is_empty() && how == Completion::OtherReason);
-        wanted.then(|| Occurrence::SignalEnded { name: signal.name.clone(), how, list: self.entry.list_id() })
+    fn dialogue(&self) -> Option<&dyn Dialogue> {
+        if let Activity::Dialogue(dialogue) = &self.activity { Some(&**dialogue) } else { None }
+    }
+
+    /// The end of the current signal.
+    fn ending(&self, how: Completion, report: Option<Report>) -> Option<Occurrence> {
+        let progress = match &self.activity {
+            Activity::Play(_, progress) => progress.get(self.position).and_then(Option::as_deref),
+            _ => None,
+        };
+        let report = report.or_else(|| progress.map(play_report));
+        ending(self.entry.signals().get(self.position)?, self.entry.list_id(), how, report)
     }
 }
 
 impl Termination {
+    /// The entries that an audit shows.
+    pub(crate) fn signals(&self) -> Vec<SignalEntry> {
+        self.signals.iter().filter(|active| !active.is_stopped).map(|active| active.entry.clone()).collect()
+    }
+
+    /// Each with its leg.
+    pub(super) fn dialogues(&self) -> impl Iterator<Item = (LegId, &dyn Dialogue)> {
+        self.signals.iter().filter_map(|active| Some((active.leg, active.dialogue()?)))
+    }
+
+    pub(super) fn dialogue_keys(&self, leg: LegId) -> Keys {
+        self.dialogues()
+            .filter(|(own, _)| *own == leg)
+            .flat_map(|(_, dialogue)| dialogue.keys().iter())
+            .collect()
+    }
+
+    /// Tells a signal something, if it is a dialogue. Returns whether it goes on.
+    fn tell(
+        &mut self,
+        active: &mut ActiveSignal,
+        cue: Cue<'_>,
+        now: Instant,
+        effects: &mut Effects,
+        ended: &mut Vec<Occurrence>,
+    ) -> bool {
+        let Activity::Dialogue(dialogue) = &mut active.activity else { return true };
+        let mut stage = Stage {
+            now,
+            leg: active.leg,
+            orders: &mut effects.orders,
+            is_wide: self.streams.iter().any(|stream| stream.leg == active.leg && stream.is_wide()),
+            owner: self.temporaries.has_room().then_some(self.serial.owner()),
+            typed: &mut self.typed,
+        };
+        let Some(Verdict { how, report }) = dialogue.hear(cue, &mut stage) else { return true };
+        ended.extend(active.ending(how, Some(report)));
+        false
+    }
+
+    /// Tells the dialogues on a leg something, or with none those on all. A key goes to those that take it.
+    pub(crate) fn cue(&mut self, leg: Option<LegId>, cue: Cue<'_>, now: Instant, effects: &mut Effects) {
+        let (mut signals, mut ended) = (std::mem::take(&mut self.signals), Vec::new());
+        signals.retain_mut(|active| {
+            let is_deaf = matches!(cue, Cue::Key(key) if active.dialogue().is_some_and(|each| !each.keys().contains(key)));
+            is_deaf || leg.is_some_and(|leg| leg != active.leg) || self.tell(active, cue, now, effects, &mut ended)
+        });
+        self.signals = signals;
+        if !ended.is_empty() {
+            self.happen(ended, None, now, effects);
+        }
+    }
+
     /// Stops the signals that `planned` does not continue, starts the new ones, and returns the ends to
     /// report.
     pub(super) fn replace_signals(
         &mut self,
         planned: Vec<PlannedSignal>,
         how: Completion,
+        now: Instant,
         effects: &mut Effects,
     ) -> Vec<Occurrence> {
-        let mut ended = Vec::new();
-        for stopped in self.signals.extract_if(.., |active| !planned.iter().any(|new| new.continues(active)))
-        {
-            // A latch stays armed: controllers ask for it, and then play a tone without repeating it.
-            effects.orders.extend(stopped.play.map(|play| (stopped.leg, Order::Stop(play))));
-            ended.extend(stopped.ending(how));
-        }
-        let continued = self.signals.len();
-        for new in planned {
-            if new.only_continues() || self.signals[..continued].iter().any(|active| new.continues(active)) {
-                continue;
+        let (mut signals, mut ended) = (std::mem::take(&mut self.signals), Vec::new());
+        signals.retain_mut(|active| {
+            if planned.iter().any(|new| active.is_continued_by(new)) {
+                return true;
             }
-            let mut active =
-                ActiveSignal { entry: new.entry, leg: self.serial.leg(new.stream), play: None, position: 0 };
-            let order = match new.work {
-                Work::Latch(how) => Order::Latch(how),
-                Work::Play(items) => {
-                    effects.last_play += 1;
-                    Order::Play(*active.play.insert(PlayId(effects.last_play)), items)
+            match active.activity {
+                Activity::Dialogue(_) if active.is_stopped && how != Completion::OtherReason => return true,
+                Activity::Dialogue(_) => {
+                    active.is_stopped = true;
+                    return self.tell(active, Cue::Stop(how), now, effects, &mut ended);
                 }
-            };
-            let is_over = matches!(order, Order::Latch(Latch::Off));
-            effects.orders.push((active.leg, order));
-            if is_over {
-                ended.extend(active.ending(Completion::TimeOut));
-            } else {
-                self.signals.push(active);
+                Activity::Play(play, _) => effects.orders.queue.push((active.leg, Order::Stop(play))),
+                // A latch stays armed: controllers ask for it, and then play a tone without repeating it.
+                Activity::Latch => {}
+            }
+            ended.extend(active.ending(how, None));
+            false
+        });
+        let continued = signals.len();
+        for new in planned {
+            if !new.only_continues()
+                && !signals[..continued].iter().any(|active| active.is_continued_by(&new))
+            {
+                signals.extend(self.start(new, now, effects, &mut ended));
             }
         }
+        self.signals = signals;
         ended
     }
 
+    /// Gives nothing if the signal is over at once.
+    fn start(
+        &mut self,
+        PlannedSignal { entry, stream, work }: PlannedSignal,
+        now: Instant,
+        effects: &mut Effects,
+        ended: &mut Vec<Occurrence>,
+    ) -> Option<ActiveSignal> {
+        let leg = self.serial.leg(stream);
+        if let Work::Latch(how) = work {
+            effects.orders.queue.push((leg, Order::Latch(how)));
+        }
+        let activity = match work {
+            Work::Latch(Latch::Off) | Work::Chore(_) => {
+                ended.extend(ending(entry.signals().first()?, None, Completion::TimeOut, None));
+                return None;
+            }
+            Work::Latch(_) => Activity::Latch,
+            Work::Dialogue(dialogue) => Activity::Dialogue(dialogue),
+            Work::Play(sounds) => {
+                let (items, progress): (Vec<_>, Vec<_>) = sounds.iter().map(Sound::start).unzip();
+                let progress = progress
+                    .into_iter()
+                    .zip(&items)
+                    .filter(|(_, item)| item.report)
+                    .map(|(each, _)| each)
+                    .collect();
+                Activity::Play(effects.orders.play(leg, items), progress)
+            }
+        };
+        let mut active = ActiveSignal { entry, leg, activity, position: 0, is_stopped: false };
+        self.tell(&mut active, Cue::Start, now, effects, ended).then_some(active)
+    }
+
+    fn find(&self, leg: LegId, play: Option<PlayId>) -> Option<usize> {
+        self.signals.iter().position(|active| match active.activity {
+            Activity::Play(own, _) => play == Some(own),
+            Activity::Latch => play.is_none() && active.leg == leg,
+            Activity::Dialogue(_) => false,
+        })
+    }
+
     /// A signal of a play has run to its end, or with no play, a leg has latched.
-    pub(crate) fn signal_finished(&mut self, leg: LegId, play: Option<PlayId>) -> Option<Occurrence> {
-        let index = self.signals.iter().position(|active| (active.leg, active.play) == (leg, play))?;
+    pub(crate) fn signal_finished(
+        &mut self,
+        leg: LegId,
+        play: Option<PlayId>,
+        now: Instant,
+        effects: &mut Effects,
+    ) {
+        let Some(index) = self.find(leg, play) else {
+            return play.into_iter().for_each(|play| self.cue(Some(leg), Cue::Played(play), now, effects));
+        };
         let active = &mut self.signals[index];
-        let ending = active.ending(Completion::TimeOut);
+        let ending = active.ending(Completion::TimeOut, None);
         active.position += 1;
-        if active.current().is_none() {
+        if active.position == active.entry.signals().len() {
             self.signals.remove(index);
         }
-        ending
+        self.happen(ending, None, now, effects);
+    }
+
+    /// The file of a play cannot be read any further.
+    pub(crate) fn signal_starved(&mut self, leg: LegId, play: PlayId, now: Instant, effects: &mut Effects) {
+        let Some(index) = self.find(leg, Some(play)) else {
+            return self.cue(Some(leg), Cue::Starved(play), now, effects);
+        };
+        let report = failure::report(failure::PROVISIONING);
+        let ending = self.signals.remove(index).ending(Completion::OtherReason, Some(report));
+        self.happen(ending, None, now, effects);
     }
 }

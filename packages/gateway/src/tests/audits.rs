@@ -44,8 +44,10 @@ fn root_answers_for_the_gateway() {
     assert!(rig.ok("C=-{AV=ROOT{AT{PG}}}").contains("PG{g-1,root-2,nt-1,rtp-1,"));
     assert!(
         rig.ok("C=-{AV=ROOT{AT{M{TS{root/*}}}}}")
-            .contains("TS{root/maxNumberOfContexts=70,root/maxTerminationsPerContext=2,")
+            .contains("TS{root/maxNumberOfContexts=70,root/maxTerminationsPerContext=2000,")
     );
+    assert_eq!(rig.ok("C=-{AV=ROOT{AT{M{TS{aassm/ctlnam}}}}}"), "C=-{AV=ROOT{M{TS{aassm/ctlnam=ROOT}}}}");
+    assert!(!rig.ok("C=-{AV=ROOT{AT{M}}}").contains("aassm"));
     for (descriptors, code) in [
         ("M{TS{root/maxNumberOfContexts=1}}", 534),
         ("M{TS{root/normalMGExecutionTime=0}}", 449),
@@ -80,19 +82,23 @@ fn capabilities_list_codecs_ranges_and_only_what_works() {
     let mut rig = Rig::new();
     let media = rig.ok("C=-{AC=ROOT{AT{M}}}");
     assert!(
-        ["root/MGOriginatedPendingLimit=[1:1000]", "ds/dscp=[00:3F]", "RTP/AVP 97 96 8 0 100 101 13|"]
-            .iter()
-            .all(|part| media.contains(part)),
+        [
+            "root/MGOriginatedPendingLimit=[1:1000]",
+            "ds/dscp=[00:3F]",
+            "RTP/AVP 97 96 8 0 111 9 98 99 100 101 110 13|"
+        ]
+        .iter()
+        .all(|part| media.contains(part)),
         "{media}"
     );
     rig.call();
     let offered = rig.ok("C=1{AC=rtp/1{AT{E,SG,SA}}}");
     assert!(
-        ["nt/qualert", "dd/ce", "an/apf", "conftn/enter", "rtp/delay"]
+        ["nt/qualert", "dd/ce", "an/apf", "an/apv", "aasdc/playcol", "conftn/enter", "rtp/delay"]
             .iter()
             .all(|name| offered.contains(name))
     );
-    assert!(["rtp/pltrans", "an/apv", "it/ito"].iter().all(|name| !offered.contains(name)));
+    assert!(["rtp/pltrans", "it/ito"].iter().all(|name| !offered.contains(name)));
     assert_eq!(rig.code("C=1{AC=rtp/1{AT{PG}}}"), 447);
 }
 

@@ -27,7 +27,6 @@ fn each_misdirected_command_has_its_own_code() {
         ("C=2{A=rtp/9}", 430),
         ("C=1{MF=tdm/*}", 431),
         ("C=2{A=rtp/1}", 433),
-        ("C=1{A=$}", 434),
         ("C=2{MF=rtp/1}", 435),
         ("C=1{MF=$}", 410),
         ("C=-{A=$}", 421),
@@ -45,7 +44,6 @@ fn what_is_unsupported_or_wrong_has_its_own_code() {
     rig.call();
     for (descriptors, code) in [
         ("SG{al/ri}", 440),
-        ("SG{aasrec/playrec}", 440),
         ("SG{mpp/play}", 440),
         ("SG{mrp/playrec}", 440),
         ("SG{aastts/playsid}", 440),
@@ -70,7 +68,7 @@ fn what_is_unsupported_or_wrong_has_its_own_code() {
         ("E=1{dd/ce}", 457),
         ("M{R{c=IN IP4 nowhere\n}}", 474),
         ("E=1{rtp/pltrans}", 512),
-        ("SG{an/apv{an=1}}", 513),
+        ("SG{an/apv{an=1}}", 514),
         ("SG{an/apf{an=999}}", 514),
         ("M{L{m=video $ RTP/AVP 34\n}}", 515),
         ("M{L{m=audio $ RTP/SAVP 8\n}}", 515),

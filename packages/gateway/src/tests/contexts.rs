@@ -32,10 +32,7 @@ fn move_takes_signals_along_resets_statistics_and_ends_an_emptied_context() {
     let mut rig = three_calls();
     rig.ok("C=2{MF=rtp/3{E=1{g/sc},SG{cg/dt{DR=20,NC={TO}}}}}");
     rig.wait(700);
-    assert_eq!(
-        (rig.code("C=1{MV=rtp/3}"), rig.code("C=2{MV=rtp/3}"), rig.code("C=-{MV=rtp/3}")),
-        (434, 433, 421)
-    );
+    assert_eq!((rig.code("C=2{MV=rtp/3}"), rig.code("C=-{MV=rtp/3}")), (433, 421));
     assert_eq!(rig.ok("C=3{MV=rtp/3{AT{SA{nt/dur}}}}"), "C=3{MV=rtp/3{SA{nt/dur=700}}}");
     assert_eq!(rig.ok("C=${MV=rtp/3{AT{SA{nt/dur}}}}"), "C=4{MV=rtp/3{SA{nt/dur=0}}}");
     assert_eq!((rig.await_events(1), rig.code("C=2{S=*}")), (vec!["g/sc{SigID=cg/dt,Meth=TO}".into()], 411));

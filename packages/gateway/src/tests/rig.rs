@@ -6,7 +6,6 @@ use mrfp_codecs::dtmf::Key;
 use mrfp_engine::{CallId, Engine, Event};
 use mrfp_h248::text::{self, Style};
 use mrfp_h248::{ActionReply, CommandReply, Descriptor, Message, Mid, Reply, Request, Transaction};
-use mrfp_library::Library;
 
 use crate::control::Gateway;
 use crate::termination::Serial;
@@ -63,11 +62,11 @@ impl Rig {
         let mut settings =
             Settings { media_ips: vec![ip], rtp_ports: 10_000..=10_999, ..Settings::default() };
         change(&mut settings);
-        let (library, now) = (Library::open(settings.assets.as_deref()).unwrap(), Instant::now());
+        let (library, now) = (crate::server::open_library(&settings).unwrap(), Instant::now());
         let engine = Engine::start(settings.workers, || ()).unwrap();
         let mut rig = Self {
             encoding: settings.encoding,
-            gateway: Gateway::new(settings, library, engine, 1, now),
+            gateway: Gateway::new(settings, library, engine, std::sync::Arc::new(|| ()), 1, now),
             now,
             ip,
             version: 3,
@@ -96,7 +95,8 @@ impl Rig {
 
     pub(super) fn load_files(&mut self) {
         while let Some(reference) = self.gateway.next_load() {
-            self.gateway.loaded(&reference, &self.gateway.library.load(&reference, self.now));
+            self.gateway.loaded(&reference, &self.gateway.library.load_asset(&reference, self.now));
+            self.poll();
         }
         self.poll();
     }

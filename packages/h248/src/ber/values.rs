@@ -15,6 +15,9 @@ const ENUMERATED: u8 = 0x0A;
 const UTF8_STRING: u8 = 0x0C;
 const IA5_STRING: u8 = 0x16;
 
+/// The TerminationID of ROOT.
+const ROOT: &[u8] = b"\x30\x0C\xA0\x00\x81\x08\xFF\xFF\xFF\xFF\xFF\xFF\xFF\xFF";
+
 /// The unit of a fixed-point number's whole part.
 const ONE: f64 = 4_294_967_296.0;
 
@@ -114,6 +117,9 @@ fn name_number(number: i64, known: Known) -> Value {
 pub(super) fn read_value(octets: &Octets, known: Known) -> Option<Value> {
     let Some(shape) = known.shape else { return Some(Value::new(&hex::encode(&octets.0), Form::Word)) };
     match unwrap(&octets.0) {
+        None if matches!(shape, Shape::TerminationName) && octets.0.starts_with(&ROOT[..1]) => {
+            Some(Value::word(if octets.0[..] == *ROOT { "ROOT".into() } else { hex::encode(&octets.0) }))
+        }
         Some((INTEGER | ENUMERATED, contents)) => Some(name_number(read_number(contents)?, known)),
         Some((BOOLEAN, &[truth])) => Some(Value::new(if truth == 0 { "off" } else { "on" }, Form::Word)),
         Some((OCTET_STRING, contents)) if matches!(shape, Shape::SignalName) => {
@@ -151,6 +157,9 @@ pub(super) fn write_value(value: &Value, known: Known) -> Option<Octets> {
         Shape::SignalName => {
             names::write_item(&text.into(), Kind::Signal).ok().map(|(name, _)| wrap(OCTET_STRING, &name.0))
         }
+        Shape::Boolean => value.truth().map(|truth| wrap(BOOLEAN, &[if truth { 0xFF } else { 0 }])),
+        Shape::TerminationName if value.is("ROOT") => Some(Octets::of(ROOT)),
+        Shape::TerminationName => hex::decode(text).map(Octets::of),
         Shape::Text | Shape::Parameters(_) => None,
     };
     Some(typed.unwrap_or_else(|| wrap_text(text)))

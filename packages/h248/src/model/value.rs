@@ -70,6 +70,12 @@ impl Value {
         self.text.eq_ignore_ascii_case(word)
     }
 
+    /// Reads `on` or `true`, `off` or `false`.
+    pub fn truth(&self) -> Option<bool> {
+        let words = [("on", true), ("true", true), ("off", false), ("false", false)];
+        words.into_iter().find(|(word, _)| self.is(word)).map(|(_, truth)| truth)
+    }
+
     /// Reads a decimal or `0x` hexadecimal integer.
     pub fn integer(&self) -> Option<i64> {
         match self.text.strip_prefix("0x").or_else(|| self.text.strip_prefix("0X")) {

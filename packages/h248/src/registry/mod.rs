@@ -1,5 +1,6 @@
 //! Packages and their items, by text name and by binary id.
 
+mod audio;
 mod basic;
 mod supervision;
 mod tones;
@@ -30,6 +31,14 @@ pub static PACKAGES: &[&Package] = &[
     &supervision::OVERLOAD,
     &basic::DIFFERENTIATED_SERVICES,
     &basic::PRIVATE_LATCHING,
+    &audio::BASE,
+    &audio::COLLECTION,
+    &audio::RECORDING,
+    &audio::SEGMENT_MANAGEMENT,
+    &audio::BASIC_SYNTAX,
+    &audio::VARIABLE_SYNTAX,
+    &audio::SET_SYNTAX,
+    &audio::PRIVATE_CONFERENCE,
 ];
 
 #[derive(Debug)]
@@ -81,6 +90,9 @@ pub enum Shape {
     Tone,
     /// A signal's full name, such as `cg/dt`.
     SignalName,
+    Boolean,
+    /// `ROOT`; any other termination is given as the hexadecimal of its binary form.
+    TerminationName,
 }
 
 /// Looks a package up by name, in any letter case.

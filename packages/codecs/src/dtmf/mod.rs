@@ -1,8 +1,16 @@
-//! Telephone keys, and the payload that carries them (RFC 4733).
+//! Telephone keys: the payload that carries them (RFC 4733), and their tones.
+
+mod detector;
 
 use std::fmt;
 
 use crate::Malformed;
+pub use detector::{Detector, ToneChange};
+
+/// The four rows' frequencies, then the four columns' (Q.23).
+const HERTZ: [f64; 8] = [697.0, 770.0, 852.0, 941.0, 1209.0, 1336.0, 1477.0, 1633.0];
+/// Where each key is on the pad, counted by rows.
+const PLACES: [usize; 16] = [13, 0, 1, 2, 4, 5, 6, 8, 9, 10, 12, 14, 3, 7, 11, 15];
 
 /// In the order of their event codes.
 const SYMBOLS: &[u8; 16] = b"0123456789*#ABCD";
@@ -34,9 +42,8 @@ impl Key {
 
     /// The row's and the column's frequency (Q.23).
     pub fn frequencies(self) -> [f64; 2] {
-        const PLACES: [usize; 16] = [13, 0, 1, 2, 4, 5, 6, 8, 9, 10, 12, 14, 3, 7, 11, 15];
         let place = PLACES[usize::from(self.0)];
-        [[697.0, 770.0, 852.0, 941.0][place / 4], [1209.0, 1336.0, 1477.0, 1633.0][place % 4]]
+        [HERTZ[place / 4], HERTZ[4 + place % 4]]
     }
 }
 

@@ -1,0 +1,99 @@
+//! The media thread's part in a recording: it copies frames to a tap, and accounts for the time between them.
+
+use std::time::{Duration, Instant};
+
+use mrfp_codecs::{Encoding, Frame, FrameKind, Frames, PCMA, tap};
+
+use crate::inbound::Gap;
+use crate::mixer::Ear;
+use crate::{FRAME, PlayId, Recorded, to_samples, to_time};
+
+/// Time is counted as silence once the sound is this late.
+const PATIENCE: Duration = Duration::from_millis(200);
+
+pub(crate) struct Recording {
+    pub(crate) id: PlayId,
+    pub(crate) what: Recorded,
+    pub(crate) ear: Ear,
+    tap: tap::Sender,
+    encoding: &'static Encoding,
+    /// The time up to which the tap has been given sound or silence.
+    until: Instant,
+    /// The silence that has been given since the last packet.
+    filled: Duration,
+    has_begun: bool,
+}
+
+impl Recording {
+    pub(crate) fn new(id: PlayId, what: Recorded, tap: tap::Sender, now: Instant) -> Self {
+        Self {
+            id,
+            what,
+            ear: Ear::default(),
+            tap,
+            encoding: &PCMA,
+            until: now,
+            filled: Duration::ZERO,
+            has_begun: false,
+        }
+    }
+
+    /// Takes a packet of the leg's far end. One with a key in it is recorded as silence.
+    pub(crate) fn receive(
+        &mut self,
+        encoding: &'static Encoding,
+        gap: Gap,
+        frames: &Frames,
+        has_key: bool,
+        now: Instant,
+    ) {
+        if self.what != Recorded::Received {
+            return;
+        }
+        self.encoding = encoding;
+        let (length, missing) =
+            (to_time(frames.samples(), encoding.rate), |samples| to_time(samples, encoding.rate));
+        match gap {
+            Gap::None if self.has_begun => {}
+            Gap::Lost(samples) if self.has_begun => {
+                self.pause(FrameKind::Lost, missing(samples).saturating_sub(self.filled))
+            }
+            Gap::Silence(samples) if self.has_begun => {
+                self.pause(FrameKind::NoData, missing(samples).saturating_sub(self.filled))
+            }
+            _ => self.catch_up(now - length),
+        }
+        for frame in frames.iter() {
+            self.tap
+                .send(encoding, if has_key { Frame::empty(FrameKind::NoData, frame.samples) } else { frame });
+        }
+        // Counting from the arrival keeps a sender whose clock drifts from ever seeming late.
+        (self.until, self.filled, self.has_begun) = (now, Duration::ZERO, true);
+    }
+
+    pub(crate) fn receive_mix(&mut self, encoding: &'static Encoding, frame: Frame<'_>, beat: Instant) {
+        self.encoding = encoding;
+        self.catch_up(beat - FRAME);
+        self.tap.send(encoding, frame);
+        self.until = beat;
+    }
+
+    fn pause(&mut self, kind: FrameKind, length: Duration) {
+        if !length.is_zero() {
+            self.tap.send(self.encoding, Frame::empty(kind, to_samples(length, self.encoding.rate) as u32));
+            (self.until, self.filled) = (self.until + length, self.filled + length);
+        }
+    }
+
+    fn catch_up(&mut self, time: Instant) {
+        self.pause(FrameKind::NoData, FRAME * ((time - self.until).as_millis() / FRAME.as_millis()) as u32);
+    }
+
+    pub(crate) fn keep_time(&mut self, now: Instant) {
+        self.catch_up(now - PATIENCE);
+    }
+
+    pub(crate) fn finish(mut self, now: Instant) {
+        self.catch_up(now);
+    }
+}

@@ -1,0 +1,86 @@
+//! aasb/play (H.248.9 8.3.1), whose parameters the prompts of other signals share.
+
+use mrfp_engine::Progress;
+use mrfp_h248::{ErrorCode, SignalKind};
+use mrfp_library::Announcement;
+
+use super::{DAY, in_hundredths, refusal};
+use crate::Outcome;
+use crate::packages::sound::Script;
+use crate::packages::{Arguments, Effect, Playback, Report, Resources, Sound};
+
+/// The volume and the speed of all that a signal plays, as factors.
+#[derive(Clone, Copy)]
+pub(super) struct Delivery {
+    gain: f32,
+    speed: f32,
+}
+
+impl Delivery {
+    pub(super) fn read(arguments: &mut Arguments<'_>) -> Outcome<Self> {
+        let (decibels, absolute) =
+            (arguments.signed("vl", -60..=24)?, arguments.number("absvl", 0..=u32::MAX)?);
+        if decibels.is_some() && absolute.is_some() {
+            return Err(ErrorCode::CONFLICTING_VALUES.because("a signal has vl or absvl, not both"));
+        }
+        if absolute.is_some_and(|level| level > 0) {
+            // The Recommendation does not say what its decibels are relative to.
+            return Err(arguments.invalid("absvl", "can only be 0; use vl"));
+        }
+        let percent = arguments.signed("sp", -50..=100)?.unwrap_or(0);
+        Ok(Self {
+            gain: 10_f32.powf(decibels.unwrap_or(0) as f32 / 20.0),
+            speed: 1.0 + percent as f32 / 100.0,
+        })
+    }
+
+    /// The announcement in a parameter, if it is given.
+    pub(super) fn script(
+        self,
+        name: &str,
+        arguments: &mut Arguments<'_>,
+        resources: &Resources<'_>,
+    ) -> Outcome<Option<Script>> {
+        let Some(given) = arguments.value(name)? else { return Ok(None) };
+        let pieces =
+            Announcement::parse(given.as_str()).and_then(|announcement| resources.pieces(&announcement));
+        let mut script = Script::new(pieces.map_err(refusal)?, resources)?;
+        (script.gain, script.speed) = (self.gain, self.speed);
+        Ok(Some(script))
+    }
+}
+
+/// The parameter `off`, in frames.
+pub(super) fn offset(arguments: &mut Arguments<'_>) -> Outcome<i64> {
+    Ok(arguments.signed("off", i32::MIN.into()..=i32::MAX.into())?.unwrap_or(0).div_euclid(2))
+}
+
+/// The parameter `iv`, in frames.
+pub(super) fn interval(arguments: &mut Arguments<'_>) -> Outcome<usize> {
+    Ok(arguments.number("iv", 0..=DAY)?.unwrap_or(0).div_ceil(2) as usize)
+}
+
+pub(super) fn signal(
+    arguments: &mut Arguments<'_>,
+    playback: Playback,
+    resources: &Resources<'_>,
+) -> Outcome<Effect> {
+    let script = Delivery::read(arguments)?.script("an", arguments, resources)?;
+    let mut script = script.ok_or_else(|| arguments.missing("an"))?;
+    script.start = offset(arguments)?.rem_euclid(script.frames().max(1) as i64) as usize;
+    script.interval = interval(arguments)?;
+    let cycles = arguments.number("it", 0..=u32::MAX)?.or(Some(1)).filter(|&cycles| cycles > 0);
+    let mut sound = Sound::from(script);
+    (sound.item.cycles, sound.item.limit) = match playback.kind(SignalKind::Brief)? {
+        SignalKind::Brief => (cycles, None),
+        SignalKind::TimeOut => (cycles, playback.duration),
+        SignalKind::OnOff => (None, None),
+    };
+    playback.aim(vec![sound], arguments, "di")
+}
+
+/// The event `playcom`.
+pub(crate) fn play_report(progress: &Progress) -> Report {
+    let parameters = vec![in_hundredths("ap", progress.played()), in_hundredths("off", progress.position())];
+    Report { event: "playcom", parameters }
+}

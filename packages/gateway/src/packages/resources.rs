@@ -1,0 +1,61 @@
+//! What signals and events may refer to, as it will be after the command.
+
+use std::cell::Cell;
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use mrfp_h248::{DigitMap, ErrorCode};
+use mrfp_library::{Announcement, Asset, Fault, Library, Piece, Reference};
+
+use crate::digit_map::DialPlan;
+use crate::{Outcome, Settings};
+
+/// In all descriptors of one command, embedded ones included. Each has its own copy of the map.
+const MAX_DIGIT_MAP_USES: u8 = 16;
+
+/// The files that were loaded for one transaction.
+pub(crate) type Assets = HashMap<Reference, Result<Asset, mrfp_library::Error>>;
+
+pub(crate) struct Resources<'a> {
+    pub(crate) settings: &'a Settings,
+    pub(crate) library: &'a Library,
+    pub(crate) assets: &'a Assets,
+    /// The termination's number, if it has temporary recordings.
+    pub(crate) owner: Option<u64>,
+    pub(crate) is_root: bool,
+    pub(crate) streams: &'a [u16],
+    /// The termination's own, then those of ROOT.
+    pub(crate) digit_maps: [&'a [DigitMap]; 2],
+    pub(crate) digit_map_uses: Cell<u8>,
+}
+
+impl Resources<'_> {
+    /// The stream that a signal or an event names; 0 names none.
+    pub(crate) fn stream(&self, id: Option<u16>) -> Outcome<Option<u16>> {
+        match id.filter(|&id| id != 0) {
+            Some(id) if !self.streams.contains(&id) => {
+                Err(ErrorCode::UNSUPPORTED_VALUE.because(format!("there is no stream {id}")))
+            }
+            id => Ok(id),
+        }
+    }
+
+    pub(crate) fn dial_plan(&self, map: &DigitMap) -> Outcome<Arc<DialPlan>> {
+        if self.digit_map_uses.replace(self.digit_map_uses.get() + 1) >= MAX_DIGIT_MAP_USES {
+            return Err(ErrorCode::NO_ROOM_FOR_DIGIT_MAP
+                .because("at most 16 events and signals of a command use a digit map"));
+        }
+        let named =
+            || self.digit_maps.into_iter().flatten().find(|each| each.name == map.name)?.value.as_ref();
+        let value = map.value.as_ref().or_else(named).ok_or_else(|| {
+            ErrorCode::UNDEFINED_DIGIT_MAP
+                .because(format!("there is no digit map {}", map.name.clone().unwrap_or_default()))
+        })?;
+        DialPlan::read(value).map(Arc::new)
+    }
+
+    pub(super) fn pieces(&self, announcement: &Announcement) -> Result<Vec<Piece>, Fault> {
+        let mut lookup = |reference: &Reference| self.assets.get(&reference.seen_by(self.owner)).cloned();
+        announcement.pieces(&self.settings.language, &mut lookup)
+    }
+}

@@ -1,0 +1,51 @@
+//! Opening the library, and reading from it off the gateway's thread.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+use std::time::Instant;
+
+use mrfp_library::{Asset, Error, Library, Reference};
+use tokio::sync::mpsc::UnboundedSender;
+
+use super::StartError;
+use crate::Settings;
+
+pub(super) type Loaded = (Reference, Result<Asset, Error>);
+
+/// Also puts in order what an earlier run has left among the recordings.
+pub(crate) fn open_library(settings: &Settings) -> Result<Library, StartError> {
+    let mut library = Library::open(settings.assets.as_deref())?.with_hosts(settings.media_hosts.clone());
+    if let Some(folder) = &settings.recordings {
+        library = library.with_recordings(folder)?;
+    }
+    if !library.has_voice(&settings.language) {
+        return Err(StartError::Language(settings.language.clone()));
+    }
+    for (name, result) in library.recover() {
+        match result {
+            Ok(bytes) => tracing::info!(?name, bytes, "completed a recording that was cut off"),
+            Err(error) => tracing::warn!(?name, %error, "cannot complete a recording that was cut off"),
+        }
+    }
+    if settings.temporary_recordings
+        && let Err(error) = library.delete_temporary(None)
+    {
+        tracing::warn!(%error, "cannot delete temporary recordings");
+    }
+    Ok(library)
+}
+
+/// A web server gets a thread of its own, so that a slow one holds up no local file.
+pub(super) fn load(library: &Arc<Library>, reference: Reference, results: &UnboundedSender<Loaded>) {
+    let (library, own, sender) = (Arc::clone(library), reference.clone(), results.clone());
+    let work = move || {
+        let loaded = catch_unwind(AssertUnwindSafe(|| library.load_asset(&own, Instant::now())));
+        let _ = sender
+            .send((own, loaded.unwrap_or_else(|_| Err(Error::Unreadable("the reader met a fault".into())))));
+    };
+    if reference.url().is_none() {
+        tokio::task::spawn_blocking(work);
+    } else if let Err(error) = std::thread::Builder::new().name("fetcher".into()).spawn(work) {
+        let _ = results.send((reference, Err(Error::Unreachable(error.to_string()))));
+    }
+}

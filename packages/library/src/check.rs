@@ -1,0 +1,116 @@
+//! Trying every file of a media folder, for its operator.
+
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+use crate::locate::{Origin, extension};
+use crate::read::Media;
+use crate::reference::Form;
+use crate::{Announcement, Asset, Error, Fault, Library, Reference, unreadable, voice};
+
+/// Notes that lie beside the sounds.
+const IGNORED: [&str; 6] = ["md", "txt", "csv", "json", "toml", "pdf"];
+
+/// What came of trying one file or voice.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Finding {
+    pub name: String,
+    /// What it is, or why it will not play.
+    pub result: Result<String, String>,
+    pub length: Option<Duration>,
+    pub warnings: Vec<String>,
+}
+
+/// The paths from a folder to all its files whose own names and whose folders' are wanted, in order. Links to
+/// folders are not followed.
+pub(crate) fn files_under(root: &Path, is_wanted: impl Fn(&str) -> bool) -> Vec<String> {
+    let (mut files, mut folders) = (Vec::new(), vec![String::new()]);
+    while let Some(folder) = folders.pop() {
+        for entry in root.join(&folder).read_dir().into_iter().flatten().flatten() {
+            let name = entry.file_name().to_string_lossy().into_owned();
+            match entry.file_type() {
+                _ if !is_wanted(&name) => {}
+                Ok(kind) if kind.is_dir() => folders.push(format!("{folder}{name}/")),
+                _ if entry.path().is_dir() => {}
+                _ => files.push(format!("{folder}{name}")),
+            }
+        }
+    }
+    files.sort_unstable();
+    files
+}
+
+impl Library {
+    /// Tries each file of the folders as a controller would name it, and decodes all of it.
+    pub fn check<'a>(&'a self, language: &'a str) -> impl Iterator<Item = Finding> + 'a {
+        let names: Vec<_> =
+            self.folders.iter().flat_map(|root| files_under(root, |name| !name.starts_with('.'))).collect();
+        let voice_of = |name: &str| {
+            Some(name.strip_suffix(voice::RULES)?.strip_suffix('/')?.to_owned())
+                .filter(|folder| Path::new(folder).parent() == Some(voice::FOLDER.as_ref()))
+        };
+        let voices: Vec<_> = names.iter().filter_map(|name| voice_of(name)).collect();
+        names.into_iter().filter_map(move |name| {
+            let is_word = voices.iter().any(|folder| Path::new(&name).starts_with(folder));
+            let (form, name) = match voice_of(&name) {
+                Some(folder) => (Form::Voice, folder),
+                None if is_word || IGNORED.contains(&&*extension(&name)) => return None,
+                None => (Form::File, name),
+            };
+            let mut finding = Finding { name, result: Ok(String::new()), length: None, warnings: Vec::new() };
+            finding.result = self.examine(form, language, &mut finding).map_err(|error| match error {
+                Error::NotFound => "it is not a file inside the folder, or its name is not UTF-8".into(),
+                Error::Unreadable(cause) => cause,
+                other => other.to_string(),
+            });
+            Some(finding)
+        })
+    }
+
+    fn examine(&self, form: Form, language: &str, finding: &mut Finding) -> Result<String, Error> {
+        let (reference, now) = (Reference::local(form, &finding.name, None)?, Instant::now());
+        let asset = self.load_asset(&reference, now)?;
+        let id = Reference::new(&Path::new(&finding.name).with_extension("").to_string_lossy(), None);
+        if let Some(other) = id
+            .and_then(|id| self.file_name(&id))
+            .ok()
+            .filter(|other| form == Form::File && *other != finding.name)
+        {
+            finding.warnings.push(format!("without its extension, the name means {other}"));
+        }
+        match (asset, self.find(&reference)?) {
+            (Asset::Voice(_), _) if finding.name != finding.name.to_ascii_lowercase() => {
+                Err(unreadable("a voice's folder is named in lower case"))
+            }
+            (Asset::Voice(voice), _) => Ok(format!("a voice of {} words", voice.word_count())),
+            (Asset::Sequence(sequence), _) => {
+                self.examine_sequence(&sequence, &finding.name, language).map_err(unreadable)
+            }
+            (asset, Origin::File { path, name, .. }) => {
+                let media = Media::in_file(std::fs::File::open(path).map_err(unreadable)?, &name)?;
+                let (mut reader, mut frames, mut peak) = (media.read_from(0)?, 0, 0);
+                while let Some(moment) = reader.next()? {
+                    (frames, peak) = (
+                        frames + 1,
+                        moment.wide.iter().fold(peak, |peak, sample| sample.unsigned_abs().max(peak)),
+                    );
+                }
+                finding.length = Some(Duration::from_millis(20) * frames);
+                finding.warnings.extend((peak < 100).then(|| "it is silent".into()));
+                Ok(media.facts()?.format + if matches!(asset, Asset::Long(_)) { ", streamed" } else { "" })
+            }
+            _ => Err(Error::NotFound),
+        }
+    }
+
+    fn examine_sequence(&self, sequence: &Announcement, name: &str, language: &str) -> Result<String, Fault> {
+        let mut lookup = |reference: &Reference| Some(self.load_asset(reference, Instant::now()));
+        // One in a language's folder is played with that language's selector.
+        let folder = name.split_once('/').map(|(folder, _)| folder);
+        sequence
+            .check(folder, language, &mut lookup)
+            .or_else(|fault| sequence.check(None, language, &mut lookup).map_err(|_| fault))?;
+        Ok("a sequence".into())
+    }
+}

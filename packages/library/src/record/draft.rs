@@ -1,0 +1,297 @@
+//! The file of a recording under way. It is AMR or WAV that only grows, so that whatever a crash leaves of it
+//! plays. It takes the recording's place when it is complete.
+
+use std::fs::{self, File};
+use std::io::{self, ErrorKind};
+use std::os::unix::fs::FileExt;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use mrfp_codecs::{AMR, AMR_WB, Encoding, Frames, L16, L16_WIDE, amr_storage};
+
+use super::three_gp;
+use super::transcribe::Slot;
+use crate::Error;
+use crate::locate::extension;
+use crate::read::Media;
+
+const WAV_HEADER_BYTES: u64 = 44;
+/// The most that a power cut loses.
+const SYNC_INTERVAL: Duration = Duration::from_secs(5);
+
+pub(super) fn unwritable(error: io::Error) -> Error {
+    match error.kind() {
+        ErrorKind::StorageFull | ErrorKind::QuotaExceeded | ErrorKind::FileTooLarge => Error::Full,
+        _ => Error::Unwritable(error.kind().to_string()),
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Container {
+    ThreeGp,
+    Amr,
+    Wav,
+}
+
+impl Container {
+    pub(super) fn of(name: impl AsRef<Path>) -> Result<Self, Error> {
+        match &*extension(name) {
+            "3gp" => Ok(Self::ThreeGp),
+            "amr" | "awb" => Ok(Self::Amr),
+            "wav" => Ok(Self::Wav),
+            _ => Err(Error::Unwritable("a recording is .3gp, .amr, .awb or .wav".into())),
+        }
+    }
+}
+
+fn wav_header(rate: u32, data_bytes: u32) -> Vec<u8> {
+    let words = |words: &[u32]| words.iter().flat_map(|word| word.to_le_bytes()).collect::<Vec<_>>();
+    // Integer samples in one channel; two bytes and 16 bits to a sample.
+    let format = words(&[16, 0x0001_0001, rate, 2 * rate, 0x0010_0002]);
+    [
+        &b"RIFF"[..],
+        &words(&[data_bytes.saturating_add(36)]),
+        b"WAVEfmt ",
+        &format,
+        b"data",
+        &words(&[data_bytes]),
+    ]
+    .concat()
+}
+
+/// A place in a draft.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Mark {
+    bytes: u64,
+    samples: u64,
+}
+
+/// Dropping one that is not finished deletes it.
+pub(super) struct Draft {
+    /// Locked, which claims the recording's name.
+    file: File,
+    path: Option<PathBuf>,
+    target: PathBuf,
+    pub(super) encoding: &'static Encoding,
+    /// With the buffer, and without the silence that is owed.
+    end: Mark,
+    buffer: Vec<u8>,
+    /// Players judge the length of an AMR file by the size of its first frames, so silence waits for a mode.
+    silence_owed: u64,
+    silent_frame: Option<(u8, Vec<u8>)>,
+    synced: Instant,
+}
+
+impl Draft {
+    /// `file` is empty and locked.
+    pub(super) fn begin(
+        file: File,
+        path: PathBuf,
+        target: PathBuf,
+        is_wide: bool,
+        earlier: Option<&Path>,
+    ) -> Result<Self, Error> {
+        let (end, buffer, silence_owed, silent_frame) = Default::default();
+        let mut draft = Self {
+            file,
+            path: Some(path),
+            target,
+            encoding: &AMR,
+            end,
+            buffer,
+            silence_owed,
+            silent_frame,
+            synced: Instant::now(),
+        };
+        let is_wav = Container::of(&draft.target)? == Container::Wav;
+        let Some(earlier) = earlier else {
+            let is_wide = is_wide || extension(&draft.target) == "awb";
+            draft.write_header(
+                [[&AMR, &AMR_WB], [&L16, &L16_WIDE]][usize::from(is_wav)][usize::from(is_wide)],
+            );
+            return draft.flush().map(|()| draft);
+        };
+        let media = Media::in_file(File::open(earlier).map_err(unwritable)?, "")?;
+        let unfit = || {
+            Error::Unwritable(
+                "only 16-bit WAV at 8 or 16 kHz in one channel, or AMR alone, can be added to".into(),
+            )
+        };
+        if is_wav {
+            let mut wav = media.as_pcm()?.ok_or_else(unfit)?;
+            draft.write_header(if wav.plain_rate().ok_or_else(unfit)? == 8000 { &L16 } else { &L16_WIDE });
+            while let bytes @ [_, ..] = &wav.read_bytes(1 << 15)?[..] {
+                draft.add(bytes, bytes.len() as u64 / 2);
+                draft.flush()?;
+            }
+        } else {
+            let (mut amr, mut bytes) =
+                (media.as_amr()?.filter(|amr| !amr.has_more).ok_or_else(unfit)?, Vec::new());
+            draft.write_header(amr.encoding);
+            while let Some(frame) = amr.next_frame()? {
+                bytes.clear();
+                amr_storage::write(draft.encoding, frame, &mut bytes);
+                draft.add(&bytes, frame.samples.into());
+                if draft.buffer.len() > 1 << 16 {
+                    draft.flush()?;
+                }
+            }
+        }
+        draft.flush().map(|()| draft)
+    }
+
+    fn write_header(&mut self, encoding: &'static Encoding) {
+        self.encoding = encoding;
+        if encoding.sample_based {
+            self.add(&wav_header(encoding.rate, u32::MAX), 0)
+        } else {
+            self.add(amr_storage::magic(encoding), 0)
+        }
+    }
+
+    fn add(&mut self, bytes: &[u8], samples: u64) {
+        self.buffer.extend_from_slice(bytes);
+        self.end = Mark { bytes: self.end.bytes + bytes.len() as u64, samples: self.end.samples + samples };
+    }
+
+    pub(super) fn write(&mut self, slot: &Slot) {
+        self.silence_owed += u64::from(slot.bytes.is_empty());
+        if !slot.bytes.is_empty() {
+            self.pay_silence(Some(slot.mode));
+            self.add(&slot.bytes, self.encoding.frame_samples().into());
+        } else if self.encoding.sample_based || self.silent_frame.is_some() {
+            self.pay_silence(None);
+        }
+    }
+
+    /// In the mode of the speech that follows, or else of that before.
+    fn pay_silence(&mut self, mode: Option<u8>) {
+        let (mut known, mut frame) = self.silent_frame.take().unwrap_or_default();
+        if frame.is_empty() || (self.silence_owed > 0 && mode.is_some_and(|mode| mode != known)) {
+            known = mode.unwrap_or(known);
+            frame = silent_frame(self.encoding, known);
+        }
+        (0..std::mem::take(&mut self.silence_owed))
+            .for_each(|_| self.add(&frame, self.encoding.frame_samples().into()));
+        self.silent_frame = Some((known, frame));
+    }
+
+    pub(super) fn length(&self) -> Duration {
+        Duration::from_millis(
+            1000 * self.end.samples / u64::from(self.encoding.rate) + 20 * self.silence_owed,
+        )
+    }
+
+    pub(super) fn mark(&mut self) -> Mark {
+        self.pay_silence(None);
+        self.end
+    }
+
+    pub(super) fn cut_at(&mut self, mark: Mark) -> Result<(), Error> {
+        self.flush()?;
+        self.end = mark;
+        self.file.set_len(mark.bytes).map_err(unwritable)
+    }
+
+    pub(super) fn flush(&mut self) -> Result<(), Error> {
+        self.file
+            .write_all_at(&self.buffer, self.end.bytes - self.buffer.len() as u64)
+            .map_err(unwritable)?;
+        self.buffer.clear();
+        if self.synced.elapsed() >= SYNC_INTERVAL {
+            self.file.sync_data().map_err(unwritable)?;
+            self.synced = Instant::now();
+        }
+        Ok(())
+    }
+
+    /// Returns the size of the recording.
+    pub(super) fn finish(mut self) -> Result<u64, Error> {
+        self.pay_silence(None);
+        self.flush()?;
+        let bytes = publish(&self.file, self.path.as_deref().ok_or(Error::NotFound)?, &self.target)?;
+        self.path = None;
+        Ok(bytes)
+    }
+}
+
+impl Drop for Draft {
+    fn drop(&mut self) {
+        self.path.take().map(fs::remove_file);
+    }
+}
+
+fn silent_frame(encoding: &'static Encoding, mode: u8) -> Vec<u8> {
+    let (mut bytes, mut frames) = (Vec::new(), Frames::default());
+    let Some(codec) = encoding.codec("").ok().filter(|_| !encoding.sample_based) else {
+        return vec![0; encoding.frame_bytes];
+    };
+    // The encoder has settled by its fourth frame.
+    let mut encoder = codec.encoder(false);
+    (0..4).for_each(|_| encoder.encode(&[0; 320][..encoding.frame_samples() as usize], mode, &mut frames));
+    frames.get(3).into_iter().for_each(|frame| amr_storage::write(encoding, frame, &mut bytes));
+    bytes
+}
+
+/// Makes a recording of a draft, whole or left by a crash, and removes the draft. Returns the recording's size,
+/// or 0 if there was no sound.
+pub(super) fn publish(file: &File, path: &Path, target: &Path) -> Result<u64, Error> {
+    let (media, mut size) = (
+        Media::in_file(file.try_clone().map_err(unwritable)?, "")?,
+        file.metadata().map_err(unwritable)?.len(),
+    );
+    let (mut sizes, mut encoding) = (Vec::new(), &AMR);
+    let has_sound = if let Some(mut amr) = media.as_amr()? {
+        // After a power cut, the end may be anything.
+        while let Ok(Some(frame)) = amr.next_frame() {
+            sizes.push(1 + frame.data.len() as u8);
+        }
+        encoding = amr.encoding;
+        size = amr_storage::magic(encoding).len() as u64
+            + sizes.iter().map(|&each| u64::from(each)).sum::<u64>();
+        !sizes.is_empty()
+    } else if let Some(rate) = media.as_pcm().ok().flatten().and_then(|wav| wav.plain_rate()) {
+        size -= size % 2;
+        file.write_all_at(&wav_header(rate, size.saturating_sub(WAV_HEADER_BYTES) as u32), 0)
+            .map_err(unwritable)?;
+        size > WAV_HEADER_BYTES
+    } else {
+        false
+    };
+    if !has_sound {
+        return fs::remove_file(path).map(|()| 0).map_err(unwritable);
+    }
+    file.set_len(size).map_err(unwritable)?;
+    if Container::of(target)? == Container::ThreeGp {
+        replace(target, |copy| three_gp::write(encoding, &sizes, File::open(path)?, copy))
+            .and_then(|()| fs::remove_file(path))
+    } else {
+        file.sync_data().and_then(|()| relocate(path, target))
+    }
+    .and_then(|()| Ok(target.metadata()?.len()))
+    .map_err(unwritable)
+}
+
+/// Writes a file so that it is either whole or as it was.
+pub(super) fn replace(target: &Path, write: impl FnOnce(&mut File) -> io::Result<()>) -> io::Result<()> {
+    use std::os::unix::fs::PermissionsExt;
+    let folder = target.parent().ok_or(ErrorKind::NotFound)?;
+    let mut copy = tempfile::Builder::new()
+        .prefix(".mrfp-")
+        .permissions(fs::Permissions::from_mode(0o666))
+        .tempfile_in(folder)?;
+    write(copy.as_file_mut())?;
+    copy.as_file().sync_data()?;
+    copy.persist(target)?;
+    File::open(folder)?.sync_all()
+}
+
+pub(super) fn relocate(from: &Path, to: &Path) -> io::Result<()> {
+    match fs::rename(from, to) {
+        Err(error) if error.kind() == ErrorKind::CrossesDevices => {
+            replace(to, |copy| io::copy(&mut File::open(from)?, copy).map(drop))
+                .and_then(|()| fs::remove_file(from))
+        }
+        result => result.and_then(|()| File::open(to.parent().ok_or(ErrorKind::NotFound)?)?.sync_all()),
+    }
+}
