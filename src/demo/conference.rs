@@ -19,6 +19,9 @@ const LOUDEST_SILENCE: u16 = 100;
 /// For the last of a sound to pass through the mixer.
 const SETTLING: Duration = Duration::from_millis(200);
 
+/// For a party to be reported as silent again.
+const HANGOVER: Duration = Duration::from_millis(700);
+
 struct Party {
     name: &'static str,
     phone: Phone,
@@ -58,17 +61,13 @@ impl Room<'_> {
         self.parties.iter_mut().try_for_each(|party| party.listen().map(drop))?;
         let phone = &mut self.parties[talker].phone;
         std::thread::scope(|scope| {
-            let talk = scope.spawn(|| phone.talk(speech.pcm(phone.rate())));
-            // The last report of the turn says that the party is silent again.
-            loop {
-                self.controller.event("mrfpconf/talk")?;
-                if talk.is_finished() {
-                    break talk.join().map_err(|_| anyhow!("a phone failed"))?;
-                }
-            }
+            let talk = scope.spawn(|| phone.talk(speech.pcm(phone.pcm_rate())));
+            self.controller.event("mrfpconf/talk")?;
+            self.controller.accept_for(Duration::from_millis(20) * speech.frames() as u32 + HANGOVER)?;
+            talk.join().map_err(|_| anyhow!("a phone failed"))?
         })?;
         for (party, hears) in self.parties.iter_mut().zip(hears) {
-            let (heard, name, rate) = (party.listen()?, party.name, party.phone.rate());
+            let (heard, name, rate) = (party.listen()?, party.name, party.phone.pcm_rate());
             if hears {
                 let likeness = sound::likeness(&heard, speech.pcm(rate), rate);
                 say(format_args!("  at the {name} phone: likeness to the original {likeness:.2}"));
@@ -89,12 +88,14 @@ pub(super) fn run(controller: &mut Controller, folder: &Path) -> Result<()> {
     for (name, encoding) in [("mobile", &AMR_WB), ("fixed", &PCMA), ("soft", &OPUS)] {
         room.join(name, encoding)?;
     }
-    let [mobile, fixed] = [0, 1].map(|index| room.parties[index].termination.clone());
+    let [fixed, soft] = [1, 2].map(|index| room.parties[index].termination.clone());
 
     step("The controller asks who talks, and records the conference");
-    room.act("Modify = * { Events = 1 { mrfpconf/talk, g/sc, aasrec/precsucc } }")?;
+    room.act("Modify = * { Events = 1 { mrfpconf/talk, g/sc } }")?;
+    // A recording holds what its termination hears, so one that is no party gets all.
     room.act(&format!(
-        "Modify = {mobile} {{ Signals {{ aasrec/playrec {{ rid = \"{RECORDING}\", rlt = 0, rd = int }} }} }}"
+        "Add = recorder/$ {{ Events = 2 {{ aasrec/precsucc }},
+         Signals {{ aasrec/playrec {{ rid = \"{RECORDING}\", rlt = 0, rd = int }} }} }}"
     ))?;
 
     step("Everybody hears a tone");
@@ -104,7 +105,7 @@ pub(super) fn run(controller: &mut Controller, folder: &Path) -> Result<()> {
     room.controller.event("g/sc")?;
     std::thread::sleep(SETTLING);
     for party in &mut room.parties {
-        let seconds = sound::seconds_of(&party.listen()?, 425.0, party.phone.rate());
+        let seconds = sound::seconds_of(&party.listen()?, 425.0, party.phone.pcm_rate());
         say(format_args!("  at the {} phone: {seconds:.2} s of 425 Hz", party.name));
         ensure!((0.3..=0.5).contains(&seconds), "the tone should last 0.4 s");
     }
@@ -113,17 +114,17 @@ pub(super) fn run(controller: &mut Controller, folder: &Path) -> Result<()> {
     room.take_turn(0, &caller, [false, true, true])?;
 
     step("The soft phone whispers to the mobile phone");
-    room.act(&format!("Topology {{ {fixed}, {}, Isolate }}", room.parties[2].termination))?;
+    room.act(&format!("Topology {{ {fixed}, {soft}, Isolate }}"))?;
     room.take_turn(2, &callee, [true, false, false])?;
 
     step("The conference ends");
-    room.act(&format!("Modify = {mobile} {{ Signals }}"))?;
+    room.act("Modify = recorder/* { Signals }")?;
     room.controller.event("aasrec/precsucc")?;
     room.act("W-Subtract = *")?;
 
     step("What was heard");
     for Party { name, phone, heard, .. } in &room.parties {
-        sound::save(&folder.join(format!("{name}.wav")), heard, phone.rate())?;
+        sound::save(&folder.join(format!("{name}.wav")), heard, phone.pcm_rate())?;
     }
     let recording = clip_from_bytes(std::fs::read(folder.join(RECORDING))?)?;
     say(format_args!("  recorded {}: {} frames", folder.join(RECORDING).display(), recording.frames()));

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 use std::net::{Ipv4Addr, SocketAddr, UdpSocket};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail};
 use mrfp_h248::text::{self, Style};
@@ -97,6 +97,18 @@ impl Controller {
             vec![Transaction::Reply(reply)],
         ))?;
         Ok(command)
+    }
+
+    /// Accepts whatever comes for some time.
+    pub(super) fn accept_for(&mut self, time: Duration) -> Result<()> {
+        let end = Instant::now() + time;
+        while let Some(left) = end.checked_duration_since(Instant::now()).filter(|left| !left.is_zero()) {
+            self.socket.set_read_timeout(Some(left))?;
+            if self.socket.peek(&mut [0]).is_ok() {
+                self.accept()?;
+            }
+        }
+        Ok(self.socket.set_read_timeout(Some(PATIENCE))?)
     }
 
     /// Waits for the report of an event.

@@ -35,7 +35,7 @@ impl Phone {
     }
 
     /// That of the sound which it takes and gives.
-    pub(super) fn rate(&self) -> u32 {
+    pub(super) fn pcm_rate(&self) -> u32 {
         self.codec.encoding().pcm_rate
     }
 
@@ -65,7 +65,7 @@ impl Phone {
 
     pub(super) fn talk(&mut self, pcm: &[i16]) -> Result<()> {
         let (codec, mut encoder) = (Arc::clone(&self.codec), self.codec.encoder(false));
-        let payloads = pcm.chunks_exact(self.rate() as usize / 50).map(|piece| {
+        let payloads = pcm.chunks_exact(self.pcm_rate() as usize / 50).map(|piece| {
             let (mut frames, mut payload) = (Frames::default(), Vec::new());
             encoder.encode(piece, codec.modes().highest(), &mut frames);
             codec.pack(&frames, &mut payload);

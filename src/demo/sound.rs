@@ -10,7 +10,7 @@ use super::say;
 pub(super) const CALLER: &[u8] = include_bytes!("../../media-assets/samples/caller.wav");
 pub(super) const CALLEE: &[u8] = include_bytes!("../../media-assets/samples/callee.wav");
 
-/// Different speech scores under 0.6.
+/// Different speech scores under 0.7.
 pub(super) const LEAST_LIKENESS: f64 = 0.9;
 
 /// For how many seconds a frequency sounds.
@@ -20,7 +20,7 @@ pub(super) fn seconds_of(pcm: &[i16], hertz: f64, rate: u32) -> f64 {
 }
 
 /// How alike two sounds rise and fall in loudness, from -1 to 1. AMR keeps that, and not the waveform.
-/// What is heard may be up to 300 ms late.
+/// Each second may be up to 300 ms late, since a jitter buffer changes its delay.
 pub(super) fn likeness(heard: &[i16], said: &[i16], rate: u32) -> f64 {
     let millisecond = rate as usize / 1000;
     let contour = |pcm: &[i16]| -> Vec<f64> {
@@ -32,12 +32,21 @@ pub(super) fn likeness(heard: &[i16], said: &[i16], rate: u32) -> f64 {
         levels.iter().map(|level| level - mean).collect()
     };
     let dot = |one: &[f64], other: &[f64]| one.iter().zip(other).map(|(a, b)| a * b).sum::<f64>();
-    let said = contour(said);
-    let at_delay = |samples: usize| {
-        let heard = contour(heard.get(samples..).unwrap_or_default());
-        dot(&heard, &said) / (dot(&heard, &heard) * dot(&said, &said)).sqrt().max(1.0)
-    };
-    (0..300).map(|ms| at_delay(ms * millisecond)).fold(-1.0, f64::max)
+    let (mut product, mut energies) = (0.0, [0.0; 2]);
+    for (start, piece) in (0..).step_by(rate as usize).zip(said.chunks(rate as usize)) {
+        let (length, piece) = (piece.len(), contour(piece));
+        let at_delay = |ms: usize| {
+            let rest = heard.get(start + ms * millisecond..).unwrap_or_default();
+            contour(&rest[..rest.len().min(length)])
+        };
+        let candidates = (0..300).step_by(2).map(at_delay);
+        let best = candidates
+            .max_by(|one, other| dot(one, &piece).total_cmp(&dot(other, &piece)))
+            .unwrap_or_default();
+        product += dot(&best, &piece);
+        energies = [energies[0] + dot(&best, &best), energies[1] + dot(&piece, &piece)];
+    }
+    product / (energies[0] * energies[1]).sqrt().max(1.0)
 }
 
 pub(super) fn save(path: &Path, pcm: &[i16], rate: u32) -> Result<()> {
@@ -69,7 +78,7 @@ mod tests {
             [CALLER, CALLEE].map(|bytes| clip_from_bytes(bytes).unwrap().pcm(8000).to_vec());
         assert!(likeness(&caller, &caller, 8000) > LEAST_LIKENESS);
         assert!(
-            [callee, vec![0; 24_000], Vec::new()].iter().all(|wrong| likeness(wrong, &caller, 8000) < 0.6)
+            [callee, vec![0; 24_000], Vec::new()].iter().all(|wrong| likeness(wrong, &caller, 8000) < 0.7)
         );
     }
 }

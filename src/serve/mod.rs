@@ -11,6 +11,7 @@ use std::io::{IsTerminal, stderr};
 use anyhow::{Context, Result};
 use mrfp_gateway::Server;
 use tokio::net::TcpListener;
+use tracing::subscriber::set_global_default;
 
 pub(crate) use config::with_config_file;
 use options::LogFormat;
@@ -20,12 +21,13 @@ pub(crate) fn run(options: Options) -> Result<()> {
     let settings = options.settings()?;
     let log =
         tracing_subscriber::fmt().with_max_level(options.log_level).with_target(false).with_writer(stderr);
+    // Unlike `init`, this leaves out what file readers and the web client say through `log`.
     match options.log_format {
-        LogFormat::Text => {
-            log.with_ansi(stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none()).init()
-        }
-        LogFormat::Json => log.json().flatten_event(true).init(),
-    }
+        LogFormat::Text => set_global_default(
+            log.with_ansi(stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none()).finish(),
+        ),
+        LogFormat::Json => set_global_default(log.json().flatten_event(true).finish()),
+    }?;
     let runtime =
         tokio::runtime::Builder::new_current_thread().enable_all().max_blocking_threads(8).build()?;
     let served = runtime.block_on(async {

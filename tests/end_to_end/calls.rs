@@ -106,8 +106,7 @@ fn the_built_in_announcement_reaches_a_wideband_phone_within_its_mode_set() {
 
 #[test]
 fn a_generated_key_is_an_event_or_else_a_pair_of_tones() {
-    let (mut mrfp, mut modern, mut plain) =
-        (Mrfp::start(&[]), Phone::new(PCMA), Phone::new(Format { sdp: "8".into(), step: 160 }));
+    let (mut mrfp, mut modern, mut plain) = (Mrfp::start(&[]), Phone::new(PCMA), Phone::new(PLAIN_PCMA));
     let [leg, _] = mrfp.connect(&mut modern, &mut plain);
     play(&mut mrfp, &leg, "dg/d6{btd=both");
     let sound = from_g711("alaw", &plain.received());

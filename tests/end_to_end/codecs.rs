@@ -1,6 +1,6 @@
 use crate::support::amr::Amr;
 use crate::support::capture::tshark;
-use crate::support::sound::{decode, ffmpeg, from_g711, g711, likeness, sample};
+use crate::support::sound::{decode, ffmpeg, from_g711, g711, joined, likeness, sample};
 use crate::support::*;
 
 const PCMU: Format = Format { sdp: std::borrow::Cow::Borrowed("0"), step: 160 };
@@ -100,4 +100,72 @@ fn a_mode_set_that_comes_later_makes_a_relayed_call_transcode() {
     let heard = amr.unpack(&bob.received());
     assert!(heard.len() == 100 && heard.iter().all(|(mode, _)| *mode == 4));
     assert!(likeness(&amr.decode(&heard), &amr.decode(frames), 160) > 0.6);
+}
+
+#[test]
+fn ffmpeg_is_understood_in_opus_g722_and_l16() {
+    let (mut mrfp, speech) = (Mrfp::start(&[]), sample("samples/caller"));
+    let formats = [
+        ("97\na=rtpmap:97 opus/48000/2", "-c:a libopus -b:a 24k -application voip"),
+        ("97\na=rtpmap:97 opus/48000/2", "-c:a libopus -b:a 96k -frame_duration 60"),
+        ("9", "-ar 16000 -c:a g722"),
+        ("97\na=rtpmap:97 L16/16000", "-ar 16000 -c:a pcm_s16be"),
+        ("97\na=rtpmap:97 L16/8000", "-ar 8000 -c:a pcm_s16be"),
+    ];
+    std::thread::scope(|scope| {
+        for (sdp, options) in formats {
+            let (mut sender, mut listener) =
+                (Phone::new(Format { sdp: sdp.into(), step: 0 }), Phone::new(PCMA));
+            mrfp.connect(&mut sender, &mut listener);
+            let speech = &speech;
+            scope.spawn(move || {
+                let target = sender.gateway.unwrap();
+                ffmpeg(
+                    &format!("-re -f wav -i - -af asetnsamples=320 {options} -f rtp rtp://{target}"),
+                    speech,
+                );
+                let theirs = decode("-f nut", &ffmpeg(&format!("-f wav -i - {options} -f nut -"), speech));
+                let score = likeness(&from_g711("alaw", &listener.received()), &theirs, 160);
+                assert!(score > 0.85, "{options}: {score}");
+            });
+        }
+    });
+}
+
+/// Opus packets as Matroska, with none of the elements that a reader can do without.
+fn matroska(packets: &[Packet]) -> Vec<u8> {
+    let element = |id: &[u8], body: &[u8]| [id, &(body.len() as u32 | 1 << 28).to_be_bytes(), body].concat();
+    let head = element(b"\x63\xA2", b"OpusHead\x01\x01\0\0\x80\xBB\0\0\0\0\0");
+    let track = [element(b"\xD7", &[1]), element(b"\x83", &[2]), element(b"\x86", b"A_OPUS"), head].concat();
+    let block = |(packet, index): (&Packet, u16)| {
+        element(b"\xA3", &[&[0x81][..], &(20 * index).to_be_bytes(), &[0x80], packet.payload()].concat())
+    };
+    let cluster = [element(b"\xE7", &[0]), packets.iter().zip(0..).flat_map(block).collect()].concat();
+    let segment =
+        [element(b"\x16\x54\xAE\x6B", &element(b"\xAE", &track)), element(b"\x1F\x43\xB6\x75", &cluster)];
+    [
+        element(b"\x1A\x45\xDF\xA3", &element(b"\x42\x82", b"matroska")),
+        element(b"\x18\x53\x80\x67", &segment.concat()),
+    ]
+    .concat()
+}
+
+#[test]
+fn ffmpeg_understands_our_opus_g722_and_l16() {
+    let (mut mrfp, said) = (Mrfp::start(&[]), decode("-f wav", &sample("prompts/welcome")));
+    type Container = fn(&[Packet]) -> Vec<u8>;
+    let formats: [(&str, u32, &str, Container); 3] = [
+        ("97\na=rtpmap:97 opus/48000/2", 960, "-f matroska -c:a libopus", matroska),
+        ("9", 160, "-f g722", joined),
+        ("97\na=rtpmap:97 L16/16000", 320, "-f s16be -ar 16000", joined),
+    ];
+    for (sdp, step, reading, container) in formats {
+        let mut phone = Phone::new(Format { sdp: sdp.into(), step });
+        let leg = mrfp.add(&mut phone, None);
+        mrfp.play(&leg, "sid=<welcome>", "");
+        let packets = phone.received();
+        assert!(packets.windows(2).all(|pair| pair[1].timestamp().wrapping_sub(pair[0].timestamp()) == step));
+        let score = likeness(&decode(reading, &container(&packets)), &said, 160);
+        assert!(score > 0.75, "{reading}: {score}");
+    }
 }

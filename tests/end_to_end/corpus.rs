@@ -8,10 +8,6 @@ use crate::support::capture::rtp_streams;
 use crate::support::sound::{from_g711, likeness, telephone_band};
 use crate::support::*;
 
-fn corpus(path: &str) -> String {
-    format!("{}/{path}", std::env::var("MRFP_CORPUS").expect("MRFP_CORPUS"))
-}
-
 fn oracle(arguments: &[&str]) {
     run(Command::new(std::env::var("MRFP_ORACLE").expect("MRFP_ORACLE")).args(arguments), b"");
 }

@@ -1,12 +1,17 @@
 //! The built binary on the wire, judged by ffmpeg, tshark and Erlang/OTP.
 
+mod announcements;
 mod calls;
 mod codecs;
 mod command_line;
+mod conferences;
 mod contexts;
 mod corpus;
+mod corpus_media;
 mod erlang;
+mod keys;
 mod operation;
+mod recordings;
 mod supervision;
 mod support;
 mod transports;

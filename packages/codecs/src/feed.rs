@@ -33,9 +33,18 @@ pub struct Feed {
 
 impl Feed {
     pub fn new(frames: usize) -> Self {
+        Self::with_room(frames, READ_AHEAD)
+    }
+
+    /// One that has no reader.
+    pub fn failed(frames: usize) -> Self {
+        Self { has_failed: AtomicBool::new(true), ..Self::with_room(frames, 1) }
+    }
+
+    fn with_room(frames: usize, room: usize) -> Self {
         Self {
             frames: frames.max(1),
-            queue: ArrayQueue::new(READ_AHEAD),
+            queue: ArrayQueue::new(room),
             expected: AtomicUsize::new(0),
             jump: AtomicUsize::new(NO_JUMP),
             has_failed: AtomicBool::new(false),

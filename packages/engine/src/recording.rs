@@ -2,7 +2,8 @@
 
 use std::time::{Duration, Instant};
 
-use mrfp_codecs::{Encoding, Frame, FrameKind, Frames, PCMA, tap};
+use mrfp_codecs::dtmf::Detector;
+use mrfp_codecs::{Codec, Decoder, Encoding, Frame, FrameKind, Frames, PCMA, tap};
 
 use crate::inbound::Gap;
 use crate::mixer::Ear;
@@ -22,6 +23,14 @@ pub(crate) struct Recording {
     /// The silence that has been given since the last packet.
     filled: Duration,
     has_begun: bool,
+    screen: Option<Box<Screen>>,
+}
+
+/// Finds keys in the packets of a seated leg, which the mixer decodes only after they have been recorded.
+struct Screen {
+    encoding: &'static Encoding,
+    decoder: Box<dyn Decoder>,
+    detector: Detector,
 }
 
 impl Recording {
@@ -35,7 +44,23 @@ impl Recording {
             until: now,
             filled: Duration::ZERO,
             has_begun: false,
+            screen: None,
         }
+    }
+
+    /// `pcm` is working room.
+    pub(crate) fn finds_key(&mut self, codec: &dyn Codec, frames: &Frames, pcm: &mut Vec<i16>) -> bool {
+        let encoding = codec.encoding();
+        self.screen.take_if(|screen| screen.encoding != encoding);
+        let screen = self.screen.get_or_insert_with(|| {
+            Box::new(Screen { encoding, decoder: codec.decoder(), detector: Detector::default() })
+        });
+        pcm.clear();
+        frames
+            .iter()
+            .filter(|frame| frame.kind == FrameKind::Speech)
+            .for_each(|frame| screen.decoder.decode(frame, pcm));
+        screen.detector.listen(pcm, encoding.pcm_rate, |_| ())
     }
 
     /// Takes a packet of the leg's far end. One with a key in it is recorded as silence.
@@ -47,9 +72,6 @@ impl Recording {
         has_key: bool,
         now: Instant,
     ) {
-        if self.what != Recorded::Received {
-            return;
-        }
         self.encoding = encoding;
         let (length, missing) =
             (to_time(frames.samples(), encoding.rate), |samples| to_time(samples, encoding.rate));

@@ -99,8 +99,11 @@ impl LongSound {
 
     /// Begins to read, and goes on until the feed is dropped.
     pub fn feed(self: &Arc<Self>) -> Arc<Feed> {
-        let (feed, has_room, permit) =
-            (Arc::new(Feed::new(self.frames)), FEEDS.fetch_add(1, Relaxed) < MAX_FEEDS, Permit);
+        let (has_room, permit) = (FEEDS.fetch_add(1, Relaxed) < MAX_FEEDS, Permit);
+        if !has_room {
+            return Arc::new(Feed::failed(self.frames));
+        }
+        let feed = Arc::new(Feed::new(self.frames));
         let (sound, shared) = (Arc::clone(self), Arc::clone(&feed));
         let read = move || {
             let _permit = permit;
@@ -108,7 +111,7 @@ impl LongSound {
                 shared.fail();
             }
         };
-        if !has_room || std::thread::Builder::new().name("reader".into()).spawn(read).is_err() {
+        if std::thread::Builder::new().name("reader".into()).spawn(read).is_err() {
             feed.fail();
         }
         feed

@@ -20,6 +20,8 @@ const MAX_BYTES: u64 = 128 << 20;
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
 /// Longer than a request waits, so that a second try may find a large file ready.
 const TIMEOUT: Duration = Duration::from_secs(30);
+/// After this, a copy that we have is used without its server's word.
+const RECHECK_TIMEOUT: Duration = Duration::from_secs(2);
 const LONGEST_FRESHNESS: Duration = Duration::from_secs(3600);
 
 static AGENT: LazyLock<Agent> = LazyLock::new(|| {
@@ -134,8 +136,12 @@ impl Fetcher {
     pub(crate) fn fetch(&self, url: &str, known: Option<&Origin>) -> Result<(Origin, Option<File>), Error> {
         let (mut uri, deadline) = (self.admit(url, false)?, Instant::now() + TIMEOUT);
         for _ in 0..=MAX_REDIRECTS {
-            let mut request =
-                AGENT.get(&uri).config().timeout_global(Some(deadline - Instant::now())).build();
+            let mut request = AGENT
+                .get(&uri)
+                .config()
+                .timeout_global(Some(deadline - Instant::now()))
+                .timeout_recv_response(known.map(|_| RECHECK_TIMEOUT))
+                .build();
             if let Some(Origin::Remote { url: before, validator: Some((name, value)), .. }) = known
                 && uri == **before
             {

@@ -112,10 +112,13 @@ impl Library {
     /// Finds the asset, and reads it unless it is unchanged. This blocks.
     pub fn load_asset(&self, reference: &Reference, now: Instant) -> Result<Asset, Error> {
         let (edition, known) = lock(&self.cache).origin_of(reference);
+        let began = Instant::now();
         let (origin, download) = match reference.url() {
             Some(url) => self.fetcher.fetch(url, known.as_ref().map(|(origin, _)| origin))?,
-            None => (self.find(reference)?, None),
+            None => (self.find_settled(reference)?, None),
         };
+        // A slow answer would otherwise be stale when it came.
+        let now = if reference.url().is_some() { now + began.elapsed() } else { now };
         let known = known.filter(|(before, _)| before.is_same(&origin)).map(|(_, asset)| asset);
         let asset = match known.or_else(|| lock(&self.cache).read_from(&origin)) {
             Some(asset) => asset,
@@ -141,6 +144,16 @@ impl Library {
     /// Whether variables can be spoken in a language. This blocks.
     pub fn has_voice(&self, language: &str) -> bool {
         announcement::voices_for(language).iter().any(|voice| self.find(voice).is_ok())
+    }
+
+    fn find_settled(&self, reference: &Reference) -> Result<Origin, Error> {
+        match (self.find(reference), &self.store) {
+            (found, Some(store)) if found.as_ref().ok().is_none_or(Origin::is_recording) => {
+                store.await_idle(reference);
+                self.find(reference)
+            }
+            (found, _) => found,
+        }
     }
 
     /// Where a local name leads, after any override.

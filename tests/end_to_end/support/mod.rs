@@ -9,7 +9,7 @@ use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
 pub(crate) use mrfp::{Leg, Mrfp, Process, binary, field};
-pub(crate) use phone::{Format, PCMA, Packet, Phone};
+pub(crate) use phone::{Format, L16_WIDE, PCMA, PLAIN_PCMA, Packet, Phone};
 
 /// Runs a peer, which must succeed, and returns its output.
 pub(crate) fn run(command: &mut Command, input: &[u8]) -> Vec<u8> {
@@ -29,6 +29,11 @@ pub(crate) fn run(command: &mut Command, input: &[u8]) -> Vec<u8> {
 
 pub(crate) fn project_file(path: &str) -> String {
     format!("{}/{path}", env!("CARGO_MANIFEST_DIR"))
+}
+
+/// A file or folder of the third-party corpus.
+pub(crate) fn corpus(path: &str) -> String {
+    format!("{}/{path}", std::env::var("MRFP_CORPUS").expect("MRFP_CORPUS"))
 }
 
 /// Waits for something that should happen soon.

@@ -100,6 +100,11 @@ impl Mrfp {
     }
 
     pub(crate) fn start_on(host: &str, flags: &[&str]) -> Self {
+        Self::start_as(binary(), host, flags)
+    }
+
+    /// `command` runs the binary with the arguments that are added to it.
+    pub(crate) fn start_as(mut command: Command, host: &str, flags: &[&str]) -> Self {
         let socket = UdpSocket::bind(host).unwrap();
         let ((to_replies, replies), (to_requests, requests)) = (channel(), channel());
         let (listener, sent) = (socket.try_clone().unwrap(), Arc::<Mutex<Vec<String>>>::default());
@@ -129,7 +134,6 @@ impl Mrfp {
             }
         });
         let controller = socket.local_addr().unwrap().to_string();
-        let mut command = binary();
         command.args(["serve", "--listen", host, "--mrfc", &controller, "--encoding", "compact"]).args(flags);
         let mrfp =
             Self { process: Process::start(&mut command), socket, last_id: 0, replies, requests, sent };
@@ -137,11 +141,16 @@ impl Mrfp {
         mrfp
     }
 
-    pub(crate) fn attempt(&mut self, actions: &str) -> String {
+    /// Does not wait for the reply.
+    pub(crate) fn send(&mut self, actions: &str) {
         self.last_id += 1;
         self.socket
             .send_to(format!("!/2 <mrfc> T={}{{{actions}}}", self.last_id).as_bytes(), self.process.h248)
             .unwrap();
+    }
+
+    pub(crate) fn attempt(&mut self, actions: &str) -> String {
+        self.send(actions);
         self.replies.recv_timeout(PATIENCE).unwrap()
     }
 
@@ -184,6 +193,16 @@ impl Mrfp {
     #[track_caller]
     pub(crate) fn modify(&mut self, leg: &Leg, descriptors: &str) -> String {
         self.request(&format!("C={}{{MF={}{{{descriptors}}}}}", leg.context, leg.id))
+    }
+
+    /// Plays an announcement with `aasb/play`, and waits for its end.
+    #[track_caller]
+    pub(crate) fn play(&mut self, leg: &Leg, announcement: &str, parameters: &str) {
+        self.modify(
+            leg,
+            &format!("E=1{{aasb/playcom}},SG{{aasb/play{{an=\"{announcement}\"{parameters}}}}}"),
+        );
+        assert!(self.next_request().contains("aasb/playcom"));
     }
 }
 

@@ -15,6 +15,11 @@ pub(crate) struct Format {
 pub(crate) const PCMA: Format =
     Format { sdp: std::borrow::Cow::Borrowed("8 101\na=rtpmap:101 telephone-event/8000"), step: 160 };
 
+/// With no telephone-event.
+pub(crate) const PLAIN_PCMA: Format = Format { sdp: std::borrow::Cow::Borrowed("8"), step: 160 };
+pub(crate) const L16_WIDE: Format =
+    Format { sdp: std::borrow::Cow::Borrowed("98\na=rtpmap:98 L16/16000"), step: 320 };
+
 #[derive(Clone, Debug)]
 pub(crate) struct Packet {
     pub at: Duration,
@@ -153,6 +158,10 @@ impl Phone {
             let count = self.rtp.lock().unwrap().len();
             std::mem::replace(&mut before, count) == count
         });
+        self.received_so_far()
+    }
+
+    pub(crate) fn received_so_far(&self) -> Vec<Packet> {
         std::mem::take(&mut self.rtp.lock().unwrap())
     }
 

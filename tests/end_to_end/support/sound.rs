@@ -14,6 +14,29 @@ pub(crate) fn decode(reading: &str, input: &[u8]) -> Vec<f32> {
     raw.as_chunks().0.iter().map(|&bytes| f32::from_le_bytes(bytes)).collect()
 }
 
+/// The first sound track of a file, in one channel.
+pub(crate) fn decode_file(path: impl AsRef<std::path::Path>, filter: &str) -> Vec<f32> {
+    let path = path.as_ref().display();
+    decode(
+        "-f f32le -ar 8000",
+        &ffmpeg(&format!("-i {path} -vn -af {filter} -ac 1 -ar 8000 -f f32le -"), b""),
+    )
+}
+
+/// The payloads of packets with no gaps between them.
+pub(crate) fn joined(packets: &[Packet]) -> Vec<u8> {
+    packets.iter().flat_map(|packet| packet.payload().to_vec()).collect()
+}
+
+/// What one of ffmpeg's sources makes, such as `sine=440:d=1`, as WAV.
+pub(crate) fn synthesised(source: &str) -> Vec<u8> {
+    ffmpeg(&format!("-f lavfi -i {source} -f wav -"), b"")
+}
+
+pub(crate) fn loudness(pcm: &[f32]) -> f32 {
+    (dot(pcm, pcm) / pcm.len() as f32).sqrt()
+}
+
 pub(crate) fn sample(name: &str) -> Vec<u8> {
     std::fs::read(project_file(&format!("media-assets/{name}.wav"))).unwrap()
 }

@@ -13,7 +13,7 @@ use crate::leg::Leg;
 use crate::outbound::Feed;
 use crate::packet::Packet;
 use crate::plane::{Output, Scratch};
-use crate::{Event, LegSettings, Payload};
+use crate::{Event, LegSettings, Payload, Recorded};
 
 /// A level and up to 31 reflection coefficients.
 const MAX_COMFORT_NOISE_BYTES: usize = 32;
@@ -127,7 +127,15 @@ impl Call {
         self.keys_changed(source, &mut scratch.key_changes, output);
         let has_key = self.legs[source].member.is_none()
             && self.pass_on(source, packet.payload_type, encoding, gap, scratch, output);
-        for recording in &mut self.legs[source].recordings {
+        let leg = &mut self.legs[source];
+        let screens = leg.member.is_some() && (encoding.sample_based || !leg.keys.expects_events);
+        for recording in leg.recordings.iter_mut().filter(|recording| recording.what == Recorded::Received) {
+            let has_key = match leg.settings.payload(packet.payload_type) {
+                Some(Payload::Audio(codec)) if screens => {
+                    recording.finds_key(&**codec, &scratch.frames, &mut scratch.pcm)
+                }
+                _ => has_key,
+            };
             recording.receive(encoding, gap, &scratch.frames, has_key, output.now);
         }
     }

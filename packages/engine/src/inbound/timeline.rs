@@ -42,6 +42,7 @@ pub(crate) struct Timeline {
     /// The timestamp after the last packet, its clock rate, and when it should arrive.
     expected: Option<(u32, u32, Instant)>,
     missing: u16,
+    was_marked: bool,
 }
 
 impl Timeline {
@@ -55,6 +56,8 @@ impl Timeline {
 
     pub(crate) fn place(&mut self, packet: &Packet<'_>, samples: u32, rate: u32, now: Instant) -> Gap {
         let missing = std::mem::take(&mut self.missing);
+        // Some senders, such as ffmpeg with Opus, mark every packet.
+        let is_marked = !std::mem::replace(&mut self.was_marked, packet.marker) && packet.marker;
         let next = (packet.timestamp.wrapping_add(samples), rate, now + to_time(samples, rate));
         let Some((timestamp, _, due)) = self.expected.replace(next).filter(|before| before.1 == rate) else {
             return Gap::Break;
@@ -64,7 +67,7 @@ impl Timeline {
         };
         let due = due + to_time(gap, rate);
         match gap {
-            _ if now > due + if packet.marker { LATE_IF_MARKED } else { LATE } => Gap::Break,
+            _ if now > due + if is_marked { LATE_IF_MARKED } else { LATE } => Gap::Break,
             0 => Gap::None,
             _ if now + EARLY + EARLY_PER_LOSS * u32::from(missing.min(4)) + to_time(samples, rate) < due => {
                 Gap::Break

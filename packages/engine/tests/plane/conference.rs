@@ -128,7 +128,7 @@ fn taking_an_encoder_of_ones_own_and_giving_it_back_does_not_click() {
         let hum = rig.phones[ALICE].tone(230.0, 14_000);
         let word = [vec![Vec::new(); 50], rig.phones[BOB].tone(900.0, 200)].concat();
         rig.transmit_together(&[(ALICE, hum), (BOB, word)]);
-        let rate = rig.phones[BOB].rate() as usize;
+        let rate = rig.phones[BOB].pcm_rate() as usize;
         let [switching, steady] = [BOB, CAROL].map(|phone| rig.heard(phone));
         let (seen, usual) = (roughness(&switching[rate / 2..]), roughness(&steady[2 * rate..]));
         assert!(seen < 2 * usual + 300, "{}: {seen} against {usual}", encoding.name);

@@ -67,3 +67,14 @@ fn the_mix_is_recorded_by_a_leg_that_sends_nothing() {
     );
     assert!(ms == 1000 && rig.sent(2).is_empty(), "{ms}");
 }
+
+#[test]
+fn a_key_is_kept_out_of_the_recording_of_a_party_to_a_conference() {
+    let mut rig = Rig::conference([pcma(), pcma(), pcma()]);
+    let mut tap = record(&mut rig, ALICE, Recorded::Received);
+    let sound = [sines(&[500.0], -10.0, 8000, 1600), sines(&[770.0, 1336.0], -10.0, 8000, 1600)].concat();
+    let said = rig.phones[ALICE].say(&sound);
+    rig.transmit(ALICE, &said);
+    let (ms, speech) = drain(&mut tap);
+    assert!(ms == 400 && (1600..=1760).contains(&speech.len()), "{ms} {}", speech.len());
+}

@@ -119,15 +119,15 @@ impl Phone {
 
     /// Packets of 20 ms.
     pub(crate) fn tone(&mut self, hertz: f64, ms: usize) -> Vec<Vec<u8>> {
-        let rate = self.rate();
+        let rate = self.pcm_rate();
         self.say(&sines(&[hertz], -10.0, rate, ms * rate as usize / 1000))
     }
 
     pub(crate) fn say(&mut self, pcm: &[i16]) -> Vec<Vec<u8>> {
-        pcm.chunks(self.rate() as usize / 50).map(|piece| self.audio(piece)).collect()
+        pcm.chunks(self.pcm_rate() as usize / 50).map(|piece| self.audio(piece)).collect()
     }
 
-    pub(crate) fn rate(&self) -> u32 {
+    pub(crate) fn pcm_rate(&self) -> u32 {
         self.codec.encoding().pcm_rate
     }
 
@@ -281,7 +281,7 @@ impl Rig {
 
     /// The amplitude of each frequency in the last 200 ms that a phone has heard.
     pub(crate) fn hears<const N: usize>(&self, phone: usize, notes: [f64; N]) -> [f64; N] {
-        let (pcm, rate) = (self.heard(phone), self.phones[phone].rate());
+        let (pcm, rate) = (self.heard(phone), self.phones[phone].pcm_rate());
         notes.map(|hertz| amplitude_at(&pcm[pcm.len().saturating_sub(rate as usize / 5)..], hertz, rate))
     }
 

@@ -20,7 +20,7 @@ fn without_events(rig: &mut Rig, phone: usize) {
 
 /// Tones of some length, which begin at ever other places in their packets.
 fn dial(phone: &mut Phone, symbols: &str, ms: usize) -> Vec<Vec<u8>> {
-    let (rate, mut pcm) = (phone.rate() as usize, Vec::new());
+    let (rate, mut pcm) = (phone.pcm_rate() as usize, Vec::new());
     for symbol in symbols.chars() {
         pcm.resize(pcm.len() + rate * 123 / 1000, 0);
         pcm.extend(sines(&key(symbol).frequencies(), -10.0, rate as u32, rate * ms / 1000));
@@ -38,7 +38,7 @@ fn leak_and_event(phone: &mut Phone, symbol: char, leak_ms: usize) -> Vec<Vec<u8
 
 /// Each stretch of at least 20 ms in which a key's two frequencies sound, found without the product's detector.
 fn tones_heard(rig: &Rig, phone: usize) -> Vec<(char, usize)> {
-    let (pcm, rate) = (rig.heard(phone), rig.phones[phone].rate());
+    let (pcm, rate) = (rig.heard(phone), rig.phones[phone].pcm_rate());
     let sounds = |window: &[i16]| {
         Key::all()
             .find(|key| key.frequencies().iter().all(|&hertz| amplitude_at(window, hertz, rate) > 5000.0))

@@ -1,6 +1,6 @@
 //! Requests that wait while their announcements are read from files, and those queued behind them.
 
-use std::collections::{HashSet, VecDeque};
+use std::collections::{HashMap, HashSet, VecDeque};
 use std::time::{Duration, Instant};
 
 use mrfp_h248::{ContextId, ErrorCode, Reply, Request, Transaction, TransactionId};
@@ -11,10 +11,12 @@ use crate::Outcome;
 use crate::packages::Assets;
 
 const MAX_WAITING: usize = 1024;
-/// Web servers get a share of the room, so that one which hangs leaves the rest to local files.
-const MAX_WAITING_FOR_SERVERS: usize = 512;
+/// Web servers get a share of the room, and each a share of that, so that one which hangs leaves the rest to
+/// the others and to local files.
+const MAX_WAITING_FOR_SERVERS: usize = 768;
+const MAX_WAITING_FOR_ONE_SERVER: usize = 256;
 /// Each has a thread.
-const MAX_FETCHES: usize = 128;
+const MAX_FETCHES_FROM_ONE_SERVER: usize = 128;
 const MAX_FILES_PER_REQUEST: usize = 1024;
 /// After this the request runs without the files that are still missing, and so fails.
 const LOAD_TIMEOUT: Duration = Duration::from_secs(10);
@@ -24,8 +26,8 @@ struct Waiting {
     request: Request,
     missing: HashSet<Reference>,
     assets: Assets,
-    /// It waits for a web server, or behind a request that does.
-    is_slow: bool,
+    /// A web server that it waits for, or that a request ahead of it does.
+    server: Option<String>,
     give_up: Instant,
     next_pending: Instant,
     pendings: u32,
@@ -41,8 +43,8 @@ pub(super) struct WaitingRoom {
     has_news: bool,
 }
 
-fn is_remote(reference: &&Reference) -> bool {
-    reference.url().is_some()
+fn server_of(reference: &Reference) -> Option<&str> {
+    reference.url()?.split(['/', '?', '#']).nth(2)
 }
 
 impl Waiting {
@@ -50,7 +52,8 @@ impl Waiting {
     /// wait for a web server, or all calls would wait behind it.
     fn precedes(&self, later: &Request) -> bool {
         let clash = |one: ContextId, other: ContextId| {
-            (one == other && one.is_specific()) || ([one, other].contains(&ContextId::ALL) && !self.is_slow)
+            (one == other && one.is_specific())
+                || ([one, other].contains(&ContextId::ALL) && self.server.is_none())
         };
         self.request
             .actions
@@ -70,14 +73,21 @@ impl WaitingRoom {
         if waiting.assets.len() + missing.len() > MAX_FILES_PER_REQUEST {
             return refuse("a transaction needs at most 1024 files");
         }
-        waiting.is_slow = missing.iter().any(|each| is_remote(&each))
-            || self.ahead_of(&waiting.request).any(|earlier| earlier.is_slow);
-        let new_fetches = missing.difference(&self.loading).filter(is_remote).count();
-        if (new_fetches > 0 && new_fetches + self.loading.iter().filter(is_remote).count() > MAX_FETCHES)
-            || (waiting.is_slow
-                && self.queue.iter().filter(|each| each.is_slow).count() >= MAX_WAITING_FOR_SERVERS)
-        {
-            return refuse("too many files are being fetched");
+        let behind = || self.ahead_of(&waiting.request).find_map(|earlier| earlier.server.as_deref());
+        waiting.server = missing.iter().find_map(server_of).or_else(behind).map(str::to_owned);
+        if let Some(server) = &waiting.server {
+            let others = || self.queue.iter().filter_map(|each| each.server.as_ref());
+            let mut fetches = HashMap::<_, usize>::new();
+            self.loading
+                .union(&missing)
+                .filter_map(server_of)
+                .for_each(|each| *fetches.entry(each).or_default() += 1);
+            if fetches.values().any(|&count| count > MAX_FETCHES_FROM_ONE_SERVER)
+                || others().count() >= MAX_WAITING_FOR_SERVERS
+                || others().filter(|&other| other == server).count() >= MAX_WAITING_FOR_ONE_SERVER
+            {
+                return refuse("too many files are being fetched");
+            }
         }
         if self.queue.len().max(self.loading.len()) >= MAX_WAITING {
             return refuse("too many transactions are waiting for files");
@@ -111,7 +121,7 @@ impl Gateway {
             request,
             missing: HashSet::new(),
             assets,
-            is_slow: false,
+            server: None,
             give_up: now + LOAD_TIMEOUT,
             next_pending: now + self.switch.root_properties().first_pending,
             pendings: 0,

@@ -35,7 +35,7 @@ fn usable(format: &RtpFormat) -> Result<&'static Encoding, String> {
             "" => format!("payload type {} has no rtpmap", format.payload_type),
             name => format!("{name}/{} is not a supported codec", format.clock_rate),
         })?;
-    if format.channels.is_some_and(|count| count != 1 && u64::from(count) != u64::from(encoding.channels)) {
+    if format.channels.is_some_and(|count| count != 1 && count != encoding.channels) {
         return Err(format!("{} is supported with one channel only", encoding.name));
     }
     encoding.codec(&format.parameters).map(|_| encoding).map_err(|cause| cause.to_string())
@@ -56,7 +56,7 @@ fn codecs(formats: &[RtpFormat]) -> Result<Vec<(&RtpFormat, &'static Encoding)>,
 
 pub(super) fn supported() -> Vec<RtpFormat> {
     let codecs = ENCODINGS.iter().map(|each| RtpFormat {
-        channels: (each.channels > 1).then_some(each.channels.into()),
+        channels: (each.channels > 1).then_some(each.channels),
         ..RtpFormat::new(each.usual_type, each.name, each.rate)
     });
     let others = [(100, EVENTS, 16_000), (101, EVENTS, 8000), (110, EVENTS, 48_000), (13, NOISE, 8000)];

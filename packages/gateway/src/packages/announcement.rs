@@ -12,6 +12,8 @@ pub(super) struct Announcements;
 /// The values of `spi`, which are types of H.248.9. In binary they count from 1.
 const TYPES: [&str; 9] = ["tod", "dow", "date", "month", "dur", "digits", "chars", "money", "int"];
 
+const MAX_TAG: usize = 35;
+
 fn refusal(cause: impl ToString) -> ErrorDescriptor {
     ErrorCode::CANNOT_SEND_ANNOUNCEMENT.because(cause.to_string())
 }
@@ -42,6 +44,9 @@ struct Variable {
 impl Variable {
     fn read(arguments: &mut Arguments<'_>) -> Outcome<Self> {
         let (language, name) = (variant(arguments)?, name(arguments, None)?);
+        if language.is_some_and(|tag| tag.len() > MAX_TAG) {
+            return Err(arguments.invalid("av", "is a language tag of at most 35 characters"));
+        }
         let number = arguments.signed("num", i64::MIN..=i64::MAX)?.map(|number| number.to_string());
         let (specific, kind) = (arguments.value("sp")?.map(Value::as_str), arguments.value("spi")?);
         let is_named =

@@ -106,6 +106,15 @@ impl Sound {
         pause.into()
     }
 
+    /// How many files it streams, each with a thread.
+    pub(crate) fn long_files(&self) -> usize {
+        self.script
+            .iter()
+            .flat_map(|script| &*script.sources)
+            .filter(|source| matches!(source, Source::Long(_)))
+            .count()
+    }
+
     pub(crate) fn is_endless(&self) -> bool {
         let has_no_end = self.script.as_ref().is_some_and(|script| script.frames() >= ENDLESS);
         (self.item.cycles.is_none() || has_no_end) && self.item.limit.is_none()

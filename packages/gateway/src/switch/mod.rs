@@ -36,6 +36,8 @@ pub(crate) struct Switch {
     contexts: BTreeMap<ContextId, Context>,
     /// With ROOT.
     terminations: FxHashMap<Serial, Termination>,
+    /// Those that were subtracted while the report of a stopped recording was still to come.
+    departed: FxHashMap<Serial, Termination>,
     names: HashMap<TerminationId, Serial>,
     timers: BTreeSet<(Instant, Serial)>,
     effects: Effects,
@@ -64,6 +66,7 @@ impl Switch {
             port_pairs,
             contexts: BTreeMap::new(),
             terminations: FxHashMap::from_iter([(Serial::ROOT, root)]),
+            departed: FxHashMap::default(),
             names: HashMap::new(),
             timers: BTreeSet::new(),
             effects: Effects { orders, notices: VecDeque::new() },
@@ -181,6 +184,10 @@ impl Switch {
         self.with_termination(serial, |termination, effects| {
             termination.take_ended((leg, id), result, is_temporary, now, effects)
         });
+        if let Some(mut termination) = self.departed.remove(&serial) {
+            termination.take_ended((leg, id), result, false, now, &mut self.effects);
+            self.departed.extend(termination.owes_report().then_some((serial, termination)));
+        }
     }
 
     fn delete_temporaries(&self, serial: Serial) {
@@ -240,10 +247,11 @@ impl Switch {
         for stream in &termination.streams {
             self.engine.order(CallId(termination.context.0), stream.leg, Order::Close);
         }
-        if !termination.temporaries.is_empty() {
+        if termination.owner().is_some() {
             self.delete_temporaries(serial);
         }
         self.leave(termination.context, serial);
+        self.departed.extend(termination.owes_report().then_some((serial, termination)));
     }
 
     /// An emptied context lasts until the end of the action, so that one action can replace its last
@@ -256,6 +264,7 @@ impl Switch {
     /// Ends every call at once.
     pub(crate) fn release_all(&mut self) {
         self.names.values().copied().collect::<Vec<_>>().into_iter().for_each(|serial| self.remove(serial));
+        self.departed.clear();
         self.rewire();
     }
 }

@@ -119,9 +119,9 @@ impl Termination {
         self.streams.iter().find(|stream| stream.id == id)
     }
 
-    /// Its number, if it has temporary recordings.
+    /// Its number, if it has made temporary recordings.
     pub(crate) fn owner(&self) -> Option<u64> {
-        (!self.temporaries.is_empty()).then_some(self.serial.owner())
+        self.temporaries.has_folder.then_some(self.serial.owner())
     }
 
     pub(crate) fn needs(&self, stream: &Stream) -> Needs {
@@ -189,6 +189,7 @@ impl Termination {
         now: Instant,
         effects: &mut Effects,
     ) {
+        self.temporaries.has_folder |= is_temporary;
         if let (Ok(Some(recording)), true) = (result, is_temporary) {
             let life =
                 self.properties.get(&TEMPORARY_LIFE).map(|seconds| Duration::from_secs(seconds as u64));

@@ -9,6 +9,7 @@ use crate::packages::{Arguments, Chore, Dialogue, Effect, Item, Playback, Resour
 
 const MAX_ENTRIES: usize = 8;
 const MAX_LISTED: usize = 64;
+const MAX_LONG_FILES: usize = 16;
 
 #[derive(Clone)]
 pub(super) enum Work {
@@ -47,6 +48,12 @@ pub(crate) fn plan_signals(
             .because("at most 8 signals play at once, and a list has at most 64"));
     }
     let planned = entries.iter().map(|entry| plan_entry(entry, resources)).collect::<Outcome<Vec<_>>>()?;
+    let sounds =
+        planned.iter().flat_map(|each| if let Work::Play(sounds) = &each.work { &sounds[..] } else { &[] });
+    if sounds.map(Sound::long_files).sum::<usize>() > MAX_LONG_FILES {
+        return Err(ErrorCode::INSUFFICIENT_RESOURCES
+            .because("the signals of a descriptor stream at most 16 long files"));
+    }
     // If a second failed, the first could not be undone.
     if planned.iter().filter_map(PlannedSignal::chore).count() > 1 {
         return Err(

@@ -72,6 +72,11 @@ impl Termination {
         self.signals.iter().filter(|active| !active.is_stopped).map(|active| active.entry.clone()).collect()
     }
 
+    /// Whether a signal has been stopped, and its end is not yet reported.
+    pub(crate) fn owes_report(&self) -> bool {
+        self.signals.iter().any(|active| active.is_stopped)
+    }
+
     /// Each with its leg.
     pub(super) fn dialogues(&self) -> impl Iterator<Item = (LegId, &dyn Dialogue)> {
         self.signals.iter().filter_map(|active| Some((active.leg, active.dialogue()?)))

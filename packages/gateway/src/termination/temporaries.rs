@@ -6,37 +6,37 @@ use mrfp_library::{Error, Library, Reference};
 
 const MAX_TEMPORARIES: usize = 64;
 
-/// Each with the time at which it is deleted, if that comes before the end of the termination.
 #[derive(Default)]
-pub(crate) struct Temporaries(Vec<(Reference, Option<Instant>)>);
+pub(crate) struct Temporaries {
+    /// Each with the time at which it is deleted, if that comes before the end of the termination.
+    names: Vec<(Reference, Option<Instant>)>,
+    /// From the first recording on, whatever became of it.
+    pub(super) has_folder: bool,
+}
 
 impl Temporaries {
-    pub(crate) fn is_empty(&self) -> bool {
-        self.0.is_empty()
-    }
-
     pub(super) fn has_room(&self) -> bool {
-        self.0.len() < MAX_TEMPORARIES
+        self.names.len() < MAX_TEMPORARIES
     }
 
     pub(super) fn add(&mut self, name: Reference, end: Option<Instant>) {
-        self.0.retain(|(each, _)| *each != name);
-        self.0.push((name, end));
+        self.names.retain(|(each, _)| *each != name);
+        self.names.push((name, end));
     }
 
     /// Forgets those that have been made to last.
     pub(crate) fn review(&mut self, library: &Library, owner: u64) {
-        self.0.retain(|(name, _)| library.is_temporary(name, owner));
+        self.names.retain(|(name, _)| library.is_temporary(name, owner));
     }
 
     pub(super) fn deadline(&self) -> Option<Instant> {
-        self.0.iter().filter_map(|(_, end)| *end).min()
+        self.names.iter().filter_map(|(_, end)| *end).min()
     }
 
     /// Deletes those whose time has come. Returns how many could not be; they go with the termination.
     pub(super) fn expire(&mut self, library: &Library, owner: u64, now: Instant) -> usize {
         let mut failures = 0;
-        self.0.retain_mut(|(name, end)| {
+        self.names.retain_mut(|(name, end)| {
             if end.take_if(|end| *end <= now).is_none() {
                 return true;
             }

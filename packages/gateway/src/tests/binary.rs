@@ -57,3 +57,36 @@ fn the_other_encoding_is_refused_in_that_encoding() {
         );
     }
 }
+
+#[test]
+fn the_audio_services_give_the_same_answers_in_both_encodings() {
+    let transcript = |encoding| {
+        let folder = tempfile::tempdir().unwrap();
+        let mut rig = Rig::with(|settings| {
+            (settings.encoding, settings.recordings) = (encoding, Some(folder.path().into()))
+        });
+        rig.call();
+        let mut said = vec![rig.modify(
+            "M{O{mrfpconf/gain=-3}},DM=x0001{(x.)},E=1{aasb/playcom,aasdc/pcolsucc,aasrec/precsucc,aasb/audfail,mrfpconf/talk},AT{M{O{mrfpconf/gain}}}",
+        )];
+        for (signal, keys) in [
+            (r#"aasrec/playrec{rid="a",rlt=4,prt=0,rd=ext,sm=overwrite}"#, ""),
+            (r#"aasb/play{an="sid=<a>",it=2,vl=-3,di=both}"#, ""),
+            (r#"an/apv{an=a,spi=int,sp="8"}"#, ""),
+            (r#"aasdc/playcol{dm=x0001,cb=on,eik=23,iek=on,rik="*"}"#, "1*2#"),
+            (r#"aasdc/playcol{dm=x0001}"#, "*"),
+        ] {
+            rig.modify(&format!("SG{{{signal}}}"));
+            rig.press(keys);
+            said.extend(rig.await_events(1));
+        }
+        said.push(rig.ok(r#"C=-{MF=ROOT{SG{aassm/delpers{sid="a"}},AT{M{TS{aassm/ctlnam}}}}}"#));
+        said
+    };
+    let in_text = transcript(Encoding::Text);
+    assert!(
+        in_text.len() == 7 && in_text == transcript(Encoding::Binary),
+        "{in_text:#?}{:#?}",
+        transcript(Encoding::Binary)
+    );
+}

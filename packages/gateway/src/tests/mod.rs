@@ -1,15 +1,19 @@
 //! The gateway's logic on a virtual clock, with real media threads behind it.
 
+mod announcements;
 mod association;
 mod audits;
 mod binary;
+mod collection;
 mod commands;
+mod conferences;
 mod contexts;
 mod digit_maps;
 mod events;
 mod lossy;
 mod negotiation;
 mod ports;
+mod recording;
 mod rig;
 mod segments;
 mod signals;

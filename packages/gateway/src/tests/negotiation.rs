@@ -171,3 +171,20 @@ fn an_answer_and_an_audit_share_one_media_descriptor() {
             .starts_with("C=1{MF=rtp/1{M{ST=1{O{MO=IN},L{v=0|")
     );
 }
+
+#[test]
+fn an_offer_that_begins_with_evs_falls_back_to_the_next_codec() {
+    let mut rig = Rig::new();
+    let evs = "a=rtpmap:120 EVS/16000\na=fmtp:120 br=5.9-24.4;bw=nb-swb";
+    for (rest, answer) in [
+        ("121 8\na=rtpmap:121 AMR-WB/16000", "RTP/AVP 121|a=rtpmap:121 AMR-WB/16000|"),
+        ("121\na=rtpmap:121 opus/48000/2", "RTP/AVP 121|a=rtpmap:121 opus/48000/2|"),
+        ("18 9 0", "RTP/AVP 9|a=rtpmap:9 G722/8000|"),
+        ("121\na=rtpmap:121 L16/16000", "RTP/AVP 121|a=rtpmap:121 L16/16000|"),
+    ] {
+        let reply = rig.ok(&format!(
+            "C=${{A=${{M{{R{{c=IN IP4 127.0.0.1\nm=audio 4000 RTP/AVP 120 {rest}\n{evs}\n}}}}}}}}"
+        ));
+        assert!(reply.contains(answer) && !reply.contains("EVS"), "{reply}");
+    }
+}

@@ -3,7 +3,7 @@ use std::sync::atomic::{AtomicU8, Ordering};
 use std::time::{Duration, Instant};
 
 use mrfp_codecs::dtmf::Key;
-use mrfp_engine::{CallId, Engine, Event};
+use mrfp_engine::{CallId, Engine, Event, PlayId};
 use mrfp_h248::text::{self, Style};
 use mrfp_h248::{ActionReply, CommandReply, Descriptor, Message, Mid, Reply, Request, Transaction};
 
@@ -14,6 +14,9 @@ use crate::{Encoding, Settings};
 pub(super) const MRFC: SocketAddr = SocketAddr::new(IpAddr::V4(std::net::Ipv4Addr::LOCALHOST), 3000);
 pub(super) const LOCAL: &str = "L{c=IN IP4 $\nm=audio $ RTP/AVP 8\n}";
 pub(super) const ALL_ENDS: &str = "NC={TO,IBE,IBS,OR}";
+
+/// An announcement that lasts until the test ends it.
+pub(super) const PROMPT: &str = "\"var=<t=sil,v=600>\"";
 
 pub(super) struct Rig {
     pub(super) gateway: Gateway,
@@ -185,6 +188,12 @@ impl Rig {
             Event::KeyUp(leg, key, Duration::from_millis(ms)),
             self.now,
         );
+        self.poll();
+    }
+
+    /// Ends a play of rtp/1. Plays and recordings count from 1.
+    pub(super) fn end_play(&mut self, number: u64) {
+        self.gateway.switch.media_event(CallId(1), Event::Played(Serial(1).leg(1), PlayId(number)), self.now);
         self.poll();
     }
 

@@ -98,7 +98,7 @@ impl Variable {
         }
         let subtype = subtype.map(|subtype| subtype.to_ascii_lowercase()).filter(|subtype| subtype != "null");
         let is_known = match (kind, subtype.as_deref()) {
-            (_, None) | (Kind::Time, Some("t12" | "t24")) | (Kind::Date, Some("mdy" | "dmy")) => true,
+            (_, None) | (Kind::Time, Some("t12" | "t24")) | (Kind::Date, Some("mdy" | "dmy" | "ymd")) => true,
             (Kind::Integer, Some("card" | "car" | "ord")) => true,
             (Kind::Money, Some(currency)) => currency.len() == 3,
             _ => false,

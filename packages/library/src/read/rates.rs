@@ -3,9 +3,12 @@
 use std::collections::VecDeque;
 
 use rubato::audioadapter_buffers::direct::InterleavedSlice;
-use rubato::{Fft, FixedSync, Resampler};
+use rubato::{Fft, FixedSync, Resampler, WindowFunction};
 
 use crate::{Error, unreadable};
+
+/// At the lower of the two rates. Fewer would dull the top of the band.
+const FILTER_TAPS: u32 = 512;
 
 pub(super) struct Converter {
     /// `None` if the two rates are the same.
@@ -21,11 +24,21 @@ pub(super) struct Converter {
     unwanted: u64,
 }
 
+fn common_divisor(one: u32, other: u32) -> u32 {
+    if other == 0 { one } else { common_divisor(other, one % other) }
+}
+
 impl Converter {
     /// The first `unwanted` samples of the result are dropped.
     pub(super) fn new(from: u32, to: u32, unwanted: usize) -> Result<Self, Error> {
-        let make =
-            || Fft::<f32>::new(from as usize, to as usize, 1024, 1, FixedSync::Input).map_err(unreadable);
+        // With blocks of even lengths at both rates, the delay is a whole number of samples.
+        let length =
+            (FILTER_TAPS * from.div_ceil(to)).next_multiple_of(2 * from / common_divisor(from, to)) as usize;
+        let (window, fixed) = (WindowFunction::BlackmanHarris2, FixedSync::Input);
+        let make = || {
+            Fft::<f32>::new_custom(from as usize, to as usize, length, 1, 1, window, fixed)
+                .map_err(unreadable)
+        };
         let resampler = (from != to).then(make).transpose()?;
         let (delay, block) =
             resampler.as_ref().map_or((0, 0), |each| (each.output_delay(), each.output_frames_max()));

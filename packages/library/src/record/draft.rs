@@ -104,49 +104,65 @@ impl Draft {
             synced: Instant::now(),
         };
         let is_wav = Container::of(&draft.target)? == Container::Wav;
-        let Some(earlier) = earlier else {
-            let is_wide = is_wide || extension(&draft.target) == "awb";
-            draft.write_header(
-                [[&AMR, &AMR_WB], [&L16, &L16_WIDE]][usize::from(is_wav)][usize::from(is_wide)],
-            );
-            return draft.flush().map(|()| draft);
-        };
-        let media = Media::in_file(File::open(earlier).map_err(unwritable)?, "")?;
+        match earlier {
+            Some(earlier) => {
+                draft.copy(&Media::in_file(File::open(earlier).map_err(unwritable)?, "")?, is_wav)?
+            }
+            None => {
+                let is_wide = is_wide || extension(&draft.target) == "awb";
+                draft.reserve_header(
+                    [[&AMR, &AMR_WB], [&L16, &L16_WIDE]][usize::from(is_wav)][usize::from(is_wide)],
+                );
+                draft.flush()?;
+            }
+        }
+        // With no header a draft is not recovered, so half a copy never takes the place of its original.
+        draft.file.write_all_at(&draft.header(), 0).map_err(unwritable)?;
+        Ok(draft)
+    }
+
+    /// Takes in the recording that is being added to.
+    fn copy(&mut self, earlier: &Media, is_wav: bool) -> Result<(), Error> {
         let unfit = || {
             Error::Unwritable(
                 "only 16-bit WAV at 8 or 16 kHz in one channel, or AMR alone, can be added to".into(),
             )
         };
         if is_wav {
-            let mut wav = media.as_pcm()?.ok_or_else(unfit)?;
-            draft.write_header(if wav.plain_rate().ok_or_else(unfit)? == 8000 { &L16 } else { &L16_WIDE });
+            let mut wav = earlier.as_pcm()?.ok_or_else(unfit)?;
+            self.reserve_header(if wav.plain_rate().ok_or_else(unfit)? == 8000 { &L16 } else { &L16_WIDE });
             while let bytes @ [_, ..] = &wav.read_bytes(1 << 15)?[..] {
-                draft.add(bytes, bytes.len() as u64 / 2);
-                draft.flush()?;
+                self.add(bytes, bytes.len() as u64 / 2);
+                self.flush()?;
             }
         } else {
             let (mut amr, mut bytes) =
-                (media.as_amr()?.filter(|amr| !amr.has_more).ok_or_else(unfit)?, Vec::new());
-            draft.write_header(amr.encoding);
+                (earlier.as_amr()?.filter(|amr| !amr.has_more).ok_or_else(unfit)?, Vec::new());
+            self.reserve_header(amr.encoding);
             while let Some(frame) = amr.next_frame()? {
                 bytes.clear();
-                amr_storage::write(draft.encoding, frame, &mut bytes);
-                draft.add(&bytes, frame.samples.into());
-                if draft.buffer.len() > 1 << 16 {
-                    draft.flush()?;
+                amr_storage::write(self.encoding, frame, &mut bytes);
+                self.add(&bytes, frame.samples.into());
+                if self.buffer.len() > 1 << 16 {
+                    self.flush()?;
                 }
             }
         }
-        draft.flush().map(|()| draft)
+        self.flush()?;
+        self.file.sync_data().map_err(unwritable)
     }
 
-    fn write_header(&mut self, encoding: &'static Encoding) {
-        self.encoding = encoding;
-        if encoding.sample_based {
-            self.add(&wav_header(encoding.rate, u32::MAX), 0)
+    fn header(&self) -> Vec<u8> {
+        if self.encoding.sample_based {
+            wav_header(self.encoding.rate, u32::MAX)
         } else {
-            self.add(amr_storage::magic(encoding), 0)
+            amr_storage::magic(self.encoding).to_vec()
         }
+    }
+
+    fn reserve_header(&mut self, encoding: &'static Encoding) {
+        self.encoding = encoding;
+        self.add(&vec![0; self.header().len()], 0);
     }
 
     fn add(&mut self, bytes: &[u8], samples: u64) {

@@ -11,7 +11,8 @@ use std::time::{Duration, Instant};
 use serde::{Deserialize, Serialize};
 
 use super::draft::{Container, relocate, replace, unwritable};
-use super::store::{Store, claim, make_way};
+use super::store::{PATIENCE, Store, claim, make_way};
+use crate::locate::Origin;
 use crate::reference::Form;
 use crate::{Error, Library, Reference, locate, lock};
 
@@ -63,6 +64,18 @@ impl Store {
         if matches!(claim(&self.draft_of(name, owner), false), Ok(None)) { Err(Error::InUse) } else { Ok(()) }
     }
 
+    /// Gives a recording that has just been stopped the time to take its place.
+    pub(crate) fn await_idle(&self, reference: &Reference) {
+        let deadline = Instant::now() + PATIENCE;
+        while self.is_recording() && self.find_idle(reference, None).is_err() && Instant::now() < deadline {
+            std::thread::sleep(Duration::from_millis(10));
+        }
+    }
+
+    fn is_recording(&self) -> bool {
+        Arc::strong_count(&self.takes) > 1
+    }
+
     /// A recording that is not being made anew.
     fn find_idle(&self, reference: &Reference, owner: Option<u64>) -> Result<Option<String>, Error> {
         let name = self.find(reference, owner).map(|(_, name)| name);
@@ -82,6 +95,16 @@ impl Library {
         let stem = Path::new(&name.path).with_extension("");
         if Reference::new(&stem.to_string_lossy(), None).is_ok_and(|id| locate::built_in(&id).is_some()) {
             lock(&self.cache).doubt();
+        }
+    }
+
+    /// The folders of announcements are searched first, so a recording with one of their names would never play.
+    pub(super) fn check_unhidden(&self, name: &Reference) -> Result<(), Error> {
+        match self.find_provisioned(name) {
+            Ok(Origin::File { is_recording: false, .. }) => {
+                Err(Error::Unwritable("an announcement has that name".into()))
+            }
+            _ => Ok(()),
         }
     }
 
@@ -105,9 +128,7 @@ impl Library {
     /// Waits for the recordings whose taps have been dropped, for at most some time.
     pub fn await_recordings(&self, patience: Duration) {
         let deadline = Instant::now() + patience;
-        while self.store.as_ref().is_some_and(|store| Arc::strong_count(&store.takes) > 1)
-            && Instant::now() < deadline
-        {
+        while self.store.as_ref().is_some_and(Store::is_recording) && Instant::now() < deadline {
             std::thread::sleep(Duration::from_millis(10));
         }
     }
@@ -122,6 +143,7 @@ impl Library {
         let Some(name) = store.find_idle(reference, Some(owner))? else {
             return store.find_idle(reference, None)?.map(drop).ok_or(Error::NotFound);
         };
+        self.check_unhidden(reference)?;
         let target = store.root.join(&name);
         make_way(&target, &store.root)?;
         relocate(&store.temporary(owner).join(name), &target).map_err(unwritable)?;
@@ -140,7 +162,7 @@ impl Library {
         if owner.is_none() {
             // With its file gone an override has no effect, so a full disk need not make this fail.
             let _ = store.change_overrides(|overrides| {
-                overrides.retain(|target, other| ![&*target, &*other].contains(&&name))
+                overrides.retain(|target, other| *target != name && *other != name)
             });
         }
         Ok(())

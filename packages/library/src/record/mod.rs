@@ -168,6 +168,11 @@ impl Library {
     }
 
     fn run_take(&self, request: &TakeRequest, mut tap: tap::Receiver, take: &Take) -> Outcome {
+        request
+            .name
+            .iter()
+            .filter(|_| request.owner.is_none())
+            .try_for_each(|name| self.check_unhidden(name))?;
         let (name, draft) = self.store()?.begin(request)?;
         let listens = request.wait_for_speech.or(request.closing_silence).is_some();
         let (mut transcriber, mut slots) = (Transcriber::new(draft.encoding, listens), Vec::new());

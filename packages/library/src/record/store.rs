@@ -19,7 +19,7 @@ use crate::{Error, Reference};
 /// Each has a thread, and a tap of 256 KiB.
 const MAX_TAKES: usize = 2048;
 /// A recording that has just been stopped needs a moment to give up its name.
-const PATIENCE: Duration = Duration::from_secs(1);
+pub(super) const PATIENCE: Duration = Duration::from_secs(1);
 const DRAFTS: &str = "drafts-1";
 
 pub(crate) struct Store {
