@@ -62,11 +62,12 @@ fn gain_talk_events_plays_and_the_recording_of_the_mix() {
     let folder = tempfile::tempdir().unwrap();
     let mut room = Room::open(&["--recordings", folder.path().to_str().unwrap()]);
     room.mrfp.modify(&room.legs[1], "M{O{MO=SO}}");
+    room.mrfp.modify(&room.legs[2], "E=1{mrfpconf/talk}");
     let before = loudness(&room.hum()[0]);
-    room.mrfp.modify(&room.legs[2], "M{O{mrfpconf/gain=-12}},E=1{mrfpconf/talk}");
+    assert!(["state=on", "state=off"].iter().all(|state| room.mrfp.next_request().contains(state)));
+    room.mrfp.modify(&room.legs[2], "M{O{mrfpconf/gain=-12}},E");
     let ratio = loudness(&room.hum()[0]) / before;
     assert!((0.2..0.3).contains(&ratio), "{ratio}");
-    assert!(["state=on", "state=off"].iter().all(|state| room.mrfp.next_request().contains(state)));
 
     room.mrfp.request("C=1{MF=*{M{O{MO=SR}},E}}");
     for (direction, expected) in
