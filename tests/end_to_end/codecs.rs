@@ -169,3 +169,26 @@ fn ffmpeg_understands_our_opus_g722_and_l16() {
         assert!(score > 0.75, "{reading}: {score}");
     }
 }
+
+#[test]
+fn both_of_ffmpegs_decoders_play_every_mode_of_ours() {
+    let (mut mrfp, mut calls) = (Mrfp::start(&[]), Vec::new());
+    for (wide, mode) in (0..8).map(|mode| (false, mode)).chain((0..9).map(|mode| (true, mode))) {
+        let amr = Amr { wide, aligned: false };
+        let mut phone = Phone::new(amr.format(96, &format!("mode-set={mode}")));
+        let leg = mrfp.add(&mut phone, None);
+        mrfp.modify(&leg, "E=1{g/sc},SG{an/apf{an=welcome,NC={TO}}}");
+        calls.push((amr, mode, phone));
+    }
+    calls.iter().for_each(|_| _ = mrfp.next_request());
+    let said = decode("-f wav", &sample("prompts/welcome"));
+    for (amr, mode, phone) in calls {
+        let frames = amr.unpack(&phone.received_so_far());
+        let scores = [amr.decode(&frames), decode("-f amr", &amr.stored(&frames))]
+            .map(|heard| likeness(&heard, &said, 160));
+        assert!(
+            frames.iter().all(|frame| frame.0 == mode) && scores.iter().all(|&score| score > 0.65),
+            "{amr:?} {mode}: {scores:?}"
+        );
+    }
+}

@@ -5,7 +5,7 @@ use std::process::Command;
 
 use crate::support::amr::Amr;
 use crate::support::capture::rtp_streams;
-use crate::support::sound::{from_g711, likeness, telephone_band};
+use crate::support::sound::{ffmpeg, from_g711, likeness, telephone_band};
 use crate::support::*;
 
 fn oracle(arguments: &[&str]) {
@@ -135,6 +135,31 @@ fn handsets_come_out_in_g711_as_an_independent_decoder_hears_them() {
             assert!(score > 0.9 && holes <= stops, "{holes} holes");
         }
         assert_eq!(mrfp.process.metric("rtp_dropped_total{reason=\"malformed\"}"), 0.0);
+    }
+}
+
+#[test]
+#[ignore = "needs the corpus"]
+fn the_speech_of_handsets_decodes_close_to_opencore() {
+    let amr = Amr { wide: true, aligned: false };
+    for stream in [1, 2]
+        .iter()
+        .flat_map(|number| rtp_streams(&corpus(&format!("rtp/open5gs/volte-amr-wb-be-{number}.pcap"))))
+    {
+        let (frames, mut decoder) = (amr.unpack(&stream), mrfp_amr::Decoder::new(mrfp_amr::Band::Wide));
+        let theirs = ffmpeg("-f amr -c:a libopencore_amrwb -i - -f s16le -", &amr.stored(&frames));
+        let (mut signal, mut error) = (0.0, 0.0);
+        for ((frame_type, data), theirs) in frames.iter().zip(theirs.chunks(640)) {
+            let mut ours = Vec::new();
+            decoder.decode(*frame_type, data, &mut ours);
+            for (&ours, &theirs) in ours.iter().zip(theirs.as_chunks().0).filter(|_| *frame_type < 9) {
+                let theirs = f64::from(i16::from_le_bytes(theirs));
+                (signal, error) = (signal + theirs.powi(2), error + (theirs - f64::from(ours)).powi(2));
+            }
+        }
+        let distance = 10.0 * (signal / error).log10();
+        println!("the difference is {distance:.1} dB below the speech");
+        assert!(theirs.len() == 640 * frames.len() && distance > 10.0);
     }
 }
 

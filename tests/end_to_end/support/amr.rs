@@ -71,13 +71,15 @@ impl Amr {
             .collect()
     }
 
-    pub(crate) fn decode(self, frames: &[Frame]) -> Vec<f32> {
+    /// As a file.
+    pub(crate) fn stored(self, frames: &[Frame]) -> Vec<u8> {
         let stored = frames.iter().flat_map(|(frame_type, data)| [&[frame_type << 3 | 4][..], data].concat());
+        self.magic().iter().copied().chain(stored).collect()
+    }
+
+    pub(crate) fn decode(self, frames: &[Frame]) -> Vec<f32> {
         let decoder = if self.wide { "libopencore_amrwb" } else { "libopencore_amrnb" };
-        decode(
-            &format!("-f amr -c:a {decoder}"),
-            &self.magic().iter().copied().chain(stored).collect::<Vec<_>>(),
-        )
+        decode(&format!("-f amr -c:a {decoder}"), &self.stored(frames))
     }
 
     pub(crate) fn pack(self, (frame_type, data): &Frame) -> Vec<u8> {

@@ -5,7 +5,7 @@ mod parameters;
 mod payload;
 pub mod storage;
 
-use coder::Coder;
+use mrfp_amr::Band;
 
 use crate::{Codec, Decoder, Encoder, Encoding, Frames, MAX_PACKET_MS, Malformed, ModeRules};
 
@@ -33,31 +33,10 @@ pub static AMR_WB: Encoding = Encoding {
     agree: |ours, theirs| parameters::agree(Band::Wide, ours, theirs),
 };
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-enum Band {
-    Narrow,
-    Wide,
-}
-
-impl Band {
-    fn encoding(self) -> &'static Encoding {
-        match self {
-            Self::Narrow => &AMR,
-            Self::Wide => &AMR_WB,
-        }
-    }
-
-    /// The bits of a frame in each mode, and last those of a SID (TS 26.101 and 26.201).
-    fn frame_bits(self) -> &'static [usize] {
-        match self {
-            Self::Narrow => &[95, 103, 118, 134, 148, 159, 204, 244, 39],
-            Self::Wide => &[132, 177, 253, 285, 317, 365, 397, 461, 477, 40],
-        }
-    }
-
-    /// The number of modes, which is also the frame type of a SID.
-    fn mode_count(self) -> u8 {
-        self.frame_bits().len() as u8 - 1
+fn encoding_of(band: Band) -> &'static Encoding {
+    match band {
+        Band::Narrow => &AMR,
+        Band::Wide => &AMR_WB,
     }
 }
 
@@ -70,7 +49,7 @@ struct Amr {
 
 impl Codec for Amr {
     fn encoding(&self) -> &'static Encoding {
-        self.band.encoding()
+        encoding_of(self.band)
     }
 
     fn modes(&self) -> ModeRules {
@@ -86,10 +65,10 @@ impl Codec for Amr {
     }
 
     fn decoder(&self) -> Box<dyn Decoder> {
-        Box::new(Coder::new(self.band, false))
+        Box::new(coder::Decoding(self.band, mrfp_amr::Decoder::new(self.band)))
     }
 
     fn encoder(&self, dtx: bool) -> Box<dyn Encoder> {
-        Box::new(Coder::new(self.band, dtx))
+        Box::new(coder::Encoding(self.band, mrfp_amr::Encoder::new(self.band, dtx)))
     }
 }

@@ -21,8 +21,9 @@ impl Parameters {
     fn read(band: Band, text: &str) -> Result<Self, Unsupported> {
         let mut read = Self::default();
         for parameter in text.split(';').map(str::trim_ascii) {
-            let refusal =
-                || Unsupported(format!("{} with '{parameter}' is not supported", band.encoding().name));
+            let refusal = || {
+                Unsupported(format!("{} with '{parameter}' is not supported", super::encoding_of(band).name))
+            };
             let (name, value) = parameter.split_once('=').unwrap_or((parameter, "1"));
             let number = |range: std::ops::RangeInclusive<u8>, text: &str| {
                 text.trim_ascii().parse().ok().filter(|number| range.contains(number)).ok_or_else(refusal)
@@ -79,7 +80,7 @@ pub(super) fn agree(band: Band, ours: &str, theirs: Option<&str>) -> Result<Agre
     if mode_set == Some(0) {
         return Err(Unsupported(format!(
             "the two {} mode-sets have no mode in common",
-            band.encoding().name
+            super::encoding_of(band).name
         )));
     }
     let receive = Parameters {

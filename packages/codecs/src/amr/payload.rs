@@ -1,12 +1,13 @@
 //! The bandwidth-efficient and the octet-aligned payload (RFC 4867 4.3 and 4.4). They hold the same fields;
 //! the second pads each to a whole octet.
 
+use mrfp_amr::NO_DATA;
+
 use super::{Amr, Band};
 use crate::{Frame, FrameKind, Frames, MAX_PACKET_MS, Malformed};
 
 const NO_REQUEST: u8 = 15;
 const SPEECH_LOST: u8 = 14;
-const NO_DATA: u8 = 15;
 const MAX_FRAMES: usize = MAX_PACKET_MS as usize / 20;
 const MAX_FRAME_BYTES: usize = 60;
 
@@ -86,7 +87,7 @@ pub(super) fn unpack(codec: &Amr, payload: &[u8], frames: &mut Frames) -> Result
         *contents.get_mut(count).ok_or(Malformed)? = reader.take(6);
         count += 1;
     }
-    let (band, samples) = (codec.band, codec.band.encoding().frame_samples());
+    let (band, samples) = (codec.band, codec.band.samples() as u32);
     for entry in &contents[..count] {
         let frame_type = entry >> 3 & 15;
         // 4.3.2: a packet with an unknown type is discarded whole.

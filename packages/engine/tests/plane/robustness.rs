@@ -113,6 +113,14 @@ fn relaying_allocates_nothing_even_with_disorder_keys_and_repacking() {
 }
 
 #[test]
+fn transcoding_amr_allocates_nothing() {
+    let mut rig = Rig::new([AMR_WB.codec("").unwrap(), AMR.codec("").unwrap()]);
+    rig.talk(ALICE, 500.0, 100);
+    let packets = rig.phones[ALICE].tone(500.0, 20_000);
+    assert_eq!(allocations(rig, &packets), (1000, 0));
+}
+
+#[test]
 fn mixing_and_looking_for_tones_allocate_nothing() {
     let mut rig = Rig::conference([pcma(), G722.codec("").unwrap()]);
     rig.talk(ALICE, 500.0, 100);
