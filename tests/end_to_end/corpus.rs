@@ -159,7 +159,7 @@ fn the_speech_of_handsets_decodes_close_to_opencore() {
         }
         let distance = 10.0 * (signal / error).log10();
         println!("the difference is {distance:.1} dB below the speech");
-        assert!(theirs.len() == 640 * frames.len() && distance > 10.0);
+        assert!(theirs.len() == 640 * frames.len() && distance > 15.0);
     }
 }
 

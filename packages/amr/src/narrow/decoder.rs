@@ -237,7 +237,10 @@ impl Decoder {
         );
         for pcm in pcm.chunks_exact_mut(SUBFRAME) {
             let excitation = mix::<V, _, 1>([(gain, &self.noise.next())]);
-            let (sound, _) = self.synthesise::<V>(&filter, &excitation);
+            let (sound, is_too_loud) = self.synthesise::<V>(&filter, &excitation);
+            if is_too_loud {
+                self.comfort.hush(spectrum::MEAN);
+            }
             to_samples::<V>(&self.postfilter.run::<V>(self.mode, &a, &sound), pcm);
         }
     }

@@ -24,6 +24,8 @@ type Subframe<'a> = crate::search::Subframe<'a, SUBFRAME, ORDER, ORDER>;
 const START: usize = 80;
 const SPEECH: usize = START + FRAME + 40;
 const WINDOW: usize = 240;
+/// Adding this rounds an `f32`, without the call that `round` makes on older processors.
+const NO_FRACTIONS: f32 = 1.5 * (1 << 23) as f32;
 
 /// 80 Hz. The codec works at half the level of its input.
 static HIGH_PASS: LazyLock<Filter<2, 2>> =
@@ -145,10 +147,9 @@ impl Coder {
     }
 
     fn excite<V: Lanes>(&mut self, subframe: &Subframe<'_>, choice: &Choice, gains: Gains) {
-        self.mirror.excite::<V>(
-            subframe,
-            mix::<V, _, 2>([(gains.pitch, &choice.periodic), (gains.code, &choice.code)]),
-        );
+        let excitation = mix::<V, _, 2>([(gains.pitch, &choice.periodic), (gains.code, &choice.code)]);
+        // Decoders in fixed point keep whole numbers. In very quiet speech, that loses pulses.
+        self.mirror.excite::<V>(subframe, excitation.map(|value| (value + NO_FRACTIONS) - NO_FRACTIONS));
     }
 
     fn commit<V: Lanes>(

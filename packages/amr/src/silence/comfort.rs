@@ -42,6 +42,13 @@ impl<const M: usize> Comfort<M> {
         self.since_measured = self.since_measured.saturating_add(1);
     }
 
+    /// For noise that overloads. A damaged SID can crowd its frequencies until the filter is unstable in `f32`,
+    /// and it would howl for as long as the pause lasts.
+    pub(crate) fn hush(&mut self, spectrum: [f32; M]) {
+        self.to = Background { spectrum, level: SILENT };
+        self.from = self.to;
+    }
+
     /// The level that the latest SID stands for.
     pub(crate) fn level(&self) -> f32 {
         self.to.level

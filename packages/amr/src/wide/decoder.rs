@@ -86,20 +86,22 @@ struct Synthesiser {
 }
 
 impl Synthesiser {
+    /// Says whether the sound was too loud.
     fn run<V: Lanes>(
         &mut self,
         mode: Mode,
         subframes: &[(Samples, Gain); 4],
         predictors: &[[f32; ORDER]; 4],
         pcm: &mut [i16],
-    ) {
+    ) -> bool {
+        let mut is_too_loud = false;
         let (mut low, mut high) = ([0.0; KEPT + FRAME + 8], [0.0; 4 * high_band::LENGTH]);
         low[..KEPT].copy_from_slice(&self.kept);
         for (number, ((excitation, gain), a)) in subframes.iter().zip(predictors).enumerate() {
             let mut speech = Recursion::new::<V>(a).run::<V, SUBFRAME>(&mut self.synthesis, excitation);
             // Emphasis lets the speech go beyond 16 bits here, but not far.
             if self.synthesis.iter().fold(false, |is_wild, sample| is_wild | (sample.abs() > 1e5)) {
-                limit::<V, _>(&mut speech);
+                is_too_loud |= limit::<V, _>(&mut speech);
                 self.synthesis.copy_from_slice(&speech[SUBFRAME - ORDER..]);
             }
             let speech = DEEMPHASIS.run::<V, SUBFRAME>(&mut self.deemphasis, &speech);
@@ -110,6 +112,7 @@ impl Synthesiser {
         }
         self.kept.copy_from_slice(&low[FRAME..FRAME + KEPT]);
         to_samples::<V>(&mix::<V, _, 2>([(1.0, &UPSAMPLER.run::<V, _>(&low)), (1.0, &high)]), pcm);
+        is_too_loud
     }
 }
 
@@ -235,12 +238,10 @@ impl Decoder {
         let gain = Gain::Estimated { has_voice: self.has_voice };
         let subframes =
             std::array::from_fn(|_| (mix::<V, _, 1>([(noise.level.exp2(), &self.noise.next())]), gain));
-        self.synthesiser.run::<V>(
-            self.mode,
-            &subframes,
-            &[crate::lsf::predictor::<V, ORDER>(&noise.spectrum); 4],
-            pcm,
-        );
+        let predictors = [crate::lsf::predictor::<V, ORDER>(&noise.spectrum); 4];
+        if self.synthesiser.run::<V>(self.mode, &subframes, &predictors, pcm) {
+            self.comfort.hush(spectrum::FLAT);
+        }
         self.spectrum = noise.spectrum;
     }
 }

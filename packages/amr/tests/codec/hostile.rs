@@ -5,9 +5,14 @@ use mrfp_amr::NO_DATA;
 
 use crate::*;
 
+/// These rounds end with a SID whose filter is unstable.
+const UNSTABLE_NOISE: [usize; 2] = [2864, 3178];
+
 fn rounds() -> impl Iterator<Item = (Band, bool, Rng)> {
     let count = std::env::var("AMR_ROUNDS").map_or(40, |text| text.parse().unwrap());
-    (0..count).map(|round| (BANDS[round % 2], round % 4 < 2, Rng::with_seed(round as u64)))
+    (0..count)
+        .chain(UNSTABLE_NOISE)
+        .map(|round| (BANDS[round % 2], round % 4 < 2, Rng::with_seed(round as u64)))
 }
 
 /// Whether some work overflows or makes a denormal number, by the flags that the processor keeps. The flag for
@@ -71,7 +76,7 @@ fn neither_garbage_nor_the_silence_after_it_makes_a_number_that_is_wrong_or_slow
             !raises_flags(|| (0..1500).for_each(|_| decoder.decode(NO_DATA, &[], &mut pcm))),
             "{band:?} {random:?}"
         );
-        assert!(level_of(&pcm[1490 * band.samples()..]) < 0.0);
+        assert!(level_of(&pcm[1490 * band.samples()..]) < 0.0, "{band:?} {random:?}");
     }
 }
 

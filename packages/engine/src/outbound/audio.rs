@@ -109,7 +109,7 @@ impl Audio {
         }
     }
 
-    /// Encodes sound of either rate. A signal is paced, and never cut by DTX, which mistakes tones for noise.
+    /// Encodes sound of either rate. A signal is paced, and never cut by DTX, which may take a quiet tone for noise.
     pub(super) fn encode(
         &mut self,
         pcm: &[i16],
