@@ -3,6 +3,7 @@
 mod assets;
 mod demo;
 mod h248;
+mod load;
 mod serve;
 mod text_file;
 
@@ -25,6 +26,9 @@ enum Command {
     Serve(Box<serve::Options>),
     /// Run a scenario on loopback, show its signalling, and save what each phone heard
     Demo(demo::Options),
+    /// Measure how many calls an MRFP holds
+    #[command(subcommand)]
+    Load(Box<load::Command>),
     /// Look after a folder of announcements
     #[command(subcommand)]
     Assets(assets::Command),
@@ -46,6 +50,7 @@ fn run() -> anyhow::Result<()> {
     match parse()?.command {
         Command::Serve(options) => serve::run(*options),
         Command::Demo(options) => demo::run(&options),
+        Command::Load(command) => load::run(&command),
         Command::Assets(command) => assets::run(&command),
         Command::H248(command) => h248::run(&command),
     }

@@ -15,6 +15,7 @@ use clap::{Args, ValueEnum};
 use mrfp_gateway::{Server, Settings};
 
 use controller::Controller;
+pub(crate) use sound::{CALLEE, CALLER};
 
 #[derive(Args)]
 pub(crate) struct Options {

@@ -7,8 +7,8 @@ use mrfp_codecs::tone::amplitude_at;
 
 use super::say;
 
-pub(super) const CALLER: &[u8] = include_bytes!("../../media-assets/samples/caller.wav");
-pub(super) const CALLEE: &[u8] = include_bytes!("../../media-assets/samples/callee.wav");
+pub(crate) const CALLER: &[u8] = include_bytes!("../../media-assets/samples/caller.wav");
+pub(crate) const CALLEE: &[u8] = include_bytes!("../../media-assets/samples/callee.wav");
 
 /// Different speech scores under 0.7.
 pub(super) const LEAST_LIKENESS: f64 = 0.9;

@@ -1,6 +1,5 @@
 //! `mrfp h248`: tools for those who write controllers.
 
-mod link;
 mod send;
 
 use std::io::{Write, stdout};

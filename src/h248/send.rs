@@ -1,7 +1,7 @@
 //! `mrfp h248 send`.
 
 use std::io::{Write, stdout};
-use std::net::{SocketAddr, TcpStream};
+use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
@@ -9,8 +9,8 @@ use anyhow::{Context, Result, ensure};
 use clap::{Args, value_parser};
 use mrfp_gateway::Encoding;
 use mrfp_h248::{Body, ErrorDescriptor, Message, Reply, Transaction, TransactionId, ber, decode};
+use mrfp_mrfc::Link;
 
-use super::link::Link;
 use crate::text_file;
 
 #[derive(Args)]
@@ -91,7 +91,7 @@ pub(super) fn run(&Options { to, tcp, binary, timeout, ref file }: &Options) -> 
     }
     let (sent, timeout) = (decode(&bytes).ok(), Duration::from_secs(timeout));
     let encoding = if ber::is_binary(&bytes) { Encoding::Binary } else { Encoding::Compact };
-    let link = if tcp { TcpStream::connect_timeout(&to, timeout).map(Link::Tcp) } else { Link::udp(to) };
+    let link = if tcp { Link::tcp(to, timeout) } else { Link::udp(None, to) };
     let mut link = link
         .and_then(|mut link| link.send(&bytes).map(|()| link))
         .with_context(|| format!("cannot send to {to}"))?;
@@ -104,10 +104,12 @@ pub(super) fn run(&Options { to, tcp, binary, timeout, ref file }: &Options) -> 
         let Some(answer) = link.receive(wait.min(left)).with_context(|| format!("no reply from {to}"))?
         else {
             wait *= 2;
-            link.send(&bytes)?;
+            if !tcp {
+                link.send(&bytes)?;
+            }
             continue;
         };
-        let answer = decode(&answer).context("the answer is not H.248")?;
+        let answer = decode(answer).context("the answer is not H.248")?;
         if awaited.take(&answer) {
             stdout().write_all(&Encoding::Text.encode(&answer)?)?;
         }

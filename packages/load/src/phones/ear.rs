@@ -1,0 +1,183 @@
+//! What a phone receives: which frames are missing, and how late the others are.
+//!
+//! Frames are numbered by their timestamps, from the first that arrives. Sequence numbers would hide what a
+//! server drops on its way in.
+
+use std::ops::Range;
+use std::time::Duration;
+
+use super::{Mouth, Tally};
+use crate::sound::Sample;
+use crate::{FRAME, Format};
+
+/// A stream that is silent for longer has stopped. Between two SIDs lie 160 ms.
+const STALL: Duration = Duration::from_millis(500);
+/// No frame of compressed speech is as short as this, and every SID is.
+const SID_BYTES: usize = 8;
+/// A larger step in timestamps, in frames, is a new start and not a loss.
+const JUMP: i64 = 3000;
+/// The pace is that of the earliest packet in the last one or two such times, so clocks may drift apart.
+const PACE_MEMORY: Duration = Duration::from_secs(5);
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Source {
+    /// The other phone of the call.
+    Partner,
+    /// The server, without a break.
+    Steady,
+    /// The server, with pauses that end with a marker.
+    Prompts,
+}
+
+struct Latest {
+    frame: i64,
+    timestamp: u32,
+    arrival: Duration,
+    is_sid: bool,
+}
+
+pub(crate) struct Ear {
+    format: Format,
+    source: Source,
+    /// Since when a stream has been expected.
+    since: Duration,
+    latest: Option<Latest>,
+    /// A bit for each frame before the latest that has been counted as lost.
+    missing: u64,
+    last_delay: Option<Duration>,
+    /// When frame 0 would have come, in microseconds: the least of this period, and of the one before.
+    pace: [i64; 2],
+    pace_since: Duration,
+    pub(super) sample: Option<Sample>,
+}
+
+/// The marker, payload type, timestamp and payload (RFC 3550 5.1).
+fn read(datagram: &[u8]) -> Option<(bool, u8, u32, &[u8])> {
+    let (&[flags, kind, _, _, time @ .., _, _, _, _], rest) = datagram.split_first_chunk::<12>()?;
+    let mut payload = rest.get(4 * usize::from(flags & 15)..).filter(|_| flags >> 6 == 2)?;
+    if flags & 0x10 != 0 {
+        payload =
+            payload.get(4 + 4 * usize::from(u16::from_be_bytes([*payload.get(2)?, *payload.get(3)?]))..)?;
+    }
+    let padding = if flags & 0x20 != 0 { usize::from(*payload.last()?) } else { 0 };
+    Some((
+        kind >> 7 == 1,
+        kind & 0x7F,
+        u32::from_be_bytes(time),
+        &payload[..payload.len().checked_sub(padding)?],
+    ))
+}
+
+impl Ear {
+    pub(crate) fn new(format: Format, source: Source, since: Duration) -> Self {
+        let (pace, pace_since) = ([i64::MAX; 2], since);
+        Self {
+            format,
+            source,
+            since,
+            latest: None,
+            missing: 0,
+            last_delay: None,
+            pace,
+            pace_since,
+            sample: None,
+        }
+    }
+
+    pub(super) fn hears_partner(&self) -> bool {
+        self.source == Source::Partner
+    }
+
+    /// `partner` is the mouth of the other phone, if that is the source.
+    pub(super) fn hear(
+        &mut self,
+        (datagram, arrival): (&[u8], Duration),
+        partner: Option<&Mouth>,
+        window: &Range<Duration>,
+        tally: &mut Tally,
+    ) {
+        let encoding = self.format.encoding;
+        let Some((marker, _, timestamp, payload)) =
+            read(datagram).filter(|read| read.1 == encoding.usual_type)
+        else {
+            return;
+        };
+        let step = self.latest.as_ref().map(|latest| {
+            (f64::from(timestamp.wrapping_sub(latest.timestamp) as i32) / f64::from(encoding.frame_samples()))
+                .round() as i64
+        });
+        let restarts =
+            step.is_some_and(|step| step.abs() > JUMP) || (marker && self.source == Source::Prompts);
+        let step = step.filter(|_| !restarts).unwrap_or(1);
+        let frame = self.latest.as_ref().map_or(0, |latest| latest.frame + step);
+        if restarts {
+            (self.pace, self.last_delay) = ([i64::MAX; 2], None);
+        }
+        if let Some(sample) = &mut self.sample {
+            sample.keep(frame, payload, arrival, restarts);
+        }
+        let is_counted = window.contains(&arrival);
+        if arrival >= window.end && self.silent_since() < window.end {
+            self.finish(arrival, window, tally);
+        }
+        if step > 0 {
+            self.count_gap(frame - step + 1..frame, partner, is_counted.then_some(&mut tally.lost));
+            let is_sid = !encoding.sample_based && payload.len() <= SID_BYTES;
+            self.latest = Some(Latest { frame, timestamp, arrival, is_sid });
+        } else {
+            let bit = 1_u64.checked_shl(step.unsigned_abs() as u32).unwrap_or(0);
+            if self.missing & bit == 0 {
+                return;
+            }
+            self.missing ^= bit;
+            tally.lost = tally.lost.saturating_sub(is_counted.into());
+        }
+        let delay = match partner {
+            Some(mouth) => mouth.sent_at(frame as u64).map(|sent| arrival.saturating_sub(sent)),
+            None => Some(self.lag_behind_pace(frame, arrival)),
+        };
+        let before = std::mem::replace(&mut self.last_delay, delay);
+        if is_counted {
+            tally.received += 1;
+            delay.into_iter().for_each(|delay| tally.delay.note(delay));
+            delay.zip(before).into_iter().for_each(|(now, before)| tally.jitter.note(now.abs_diff(before)));
+        }
+    }
+
+    /// Frames that follow a SID, or that the partner left out, are not lost.
+    fn count_gap(&mut self, gap: Range<i64>, partner: Option<&Mouth>, mut lost: Option<&mut u64>) {
+        let is_pause = self.latest.as_ref().is_some_and(|latest| latest.is_sid);
+        for frame in gap {
+            let is_lost = !is_pause && partner.is_none_or(|mouth| mouth.fate(frame as u64).is_some());
+            self.missing = self.missing << 1 | u64::from(is_lost);
+            lost.iter_mut().for_each(|lost| **lost += u64::from(is_lost));
+        }
+        self.missing <<= 1;
+    }
+
+    fn lag_behind_pace(&mut self, frame: i64, arrival: Duration) -> Duration {
+        if arrival > self.pace_since + PACE_MEMORY {
+            (self.pace, self.pace_since) = ([i64::MAX, self.pace[0]], arrival);
+        }
+        let start = arrival.as_micros() as i64 - frame * FRAME.as_micros() as i64;
+        self.pace[0] = self.pace[0].min(start);
+        Duration::from_micros(start.abs_diff(self.pace[0].min(self.pace[1])))
+    }
+
+    fn silent_since(&self) -> Duration {
+        self.latest.as_ref().map_or(self.since, |latest| latest.arrival)
+    }
+
+    fn is_stalled(&self, now: Duration) -> bool {
+        (self.source != Source::Prompts || self.latest.is_none()) && self.silent_since() + STALL < now
+    }
+
+    /// Counts what a stream that has stopped still owes.
+    pub(super) fn finish(&self, now: Duration, window: &Range<Duration>, tally: &mut Tally) {
+        let end = now.min(window.end);
+        if self.is_stalled(end) {
+            let silence = end.saturating_sub(self.silent_since().max(window.start));
+            tally.lost += (silence.as_millis() / FRAME.as_millis()) as u64;
+        }
+    }
+}
