@@ -6,12 +6,18 @@ use std::process::Command;
 use std::time::Duration;
 
 use anyhow::Result;
-use mrfp_load::{Error, Mrfp, Plan, Series, Server, Target, Trial, Watcher, hold, search};
+use mrfp_load::{Error, Mrfp, Plan, Scenario, Series, Server, Target, Trial, Watcher, hold, search};
 
 use crate::{bare, janus, rtpengine};
 
-/// At any load, rtpengine plays in bursts and holds AMR-WB back. It would never pass the bound that mrfp must.
-const PEERS_DELAY: Duration = Duration::from_millis(150);
+/// What rtpengine adds at any load, and is allowed on top of the bound: it plays in bursts, and holds AMR-WB back.
+fn allowance(scenario: Scenario) -> Duration {
+    Duration::from_millis(match scenario {
+        Scenario::Announce(_) => 110,
+        Scenario::Talk(_, other) if other.encoding.pcm_rate > 8000 => 20,
+        _ => 0,
+    })
+}
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Kind {
@@ -40,8 +46,8 @@ impl Watcher for Log {
 impl<'a> Contender<'a> {
     pub(crate) fn new(kind: Kind, plan: &Plan, prompt: &'a Path) -> Self {
         let mut contender = Self { kind, plan: plan.clone(), prompt, trials: Vec::new() };
-        if matches!(kind, Kind::Rtpengine | Kind::Janus) {
-            contender.plan.bounds.delay = PEERS_DELAY;
+        if kind == Kind::Rtpengine {
+            contender.plan.bounds.delay += allowance(plan.scenario);
         }
         eprintln!("\n{}", contender.series().heading());
         contender

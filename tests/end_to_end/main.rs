@@ -10,6 +10,7 @@ mod corpus;
 mod corpus_media;
 mod erlang;
 mod keys;
+mod load;
 mod operation;
 mod recordings;
 mod supervision;

@@ -5,10 +5,11 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use mrfp_codecs::{Clip, Frame, FrameKind, Frames};
+use mrfp_codecs::{Clip, Frame, FrameKind, Frames, Resampler};
 
 use crate::{FRAME, Format};
 
+const RATE: u32 = 8000;
 pub(crate) const SAMPLE_FRAMES: i64 = 150;
 /// Anything matches some part of anything else, if it is short enough.
 const FEWEST_FRAMES: i64 = 50;
@@ -77,10 +78,12 @@ impl Sample {
         if self.length() < FEWEST_FRAMES {
             return 0.0;
         }
-        let rate = format.encoding.pcm_rate;
-        let heard = contour(&self.decode(format), rate);
+        // The sound may have passed a narrow codec.
+        let mut narrow = Vec::new();
+        Resampler::default().convert(&self.decode(format), format.encoding.pcm_rate, RATE, &mut narrow);
+        let heard = contour(&narrow);
         let (Expected::Talkers(clip, _) | Expected::Played(clip)) = expected;
-        let cycle = contour(clip.pcm(rate), rate);
+        let cycle = contour(clip.pcm(RATE));
         let (offsets, starts) = match expected {
             Expected::Played(_) => (&[0][..], 0..cycle.len()),
             Expected::Talkers(_, offsets) => {
@@ -111,11 +114,11 @@ impl Expected {
     }
 }
 
-fn contour(pcm: &[i16], rate: u32) -> Vec<f64> {
+fn contour(pcm: &[i16]) -> Vec<f64> {
     let power = |piece: &[i16]| {
         piece.iter().map(|&sample| f64::from(sample).powi(2)).sum::<f64>() / piece.len() as f64
     };
-    let powers: Vec<_> = pcm.chunks(rate as usize / 50 / POINTS).map(power).collect();
+    let powers: Vec<_> = pcm.chunks(RATE as usize / 50 / POINTS).map(power).collect();
     (0..powers.len()).map(|at| mean(&powers[at..powers.len().min(at + POINTS)]).sqrt()).collect()
 }
 

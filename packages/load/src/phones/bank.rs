@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::collections::{BinaryHeap, HashMap};
 use std::io;
 use std::ops::Range;
-use std::sync::mpsc::{Receiver, TryRecvError};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant, SystemTime};
 
 use rustix::time::{ClockId, clock_gettime};
@@ -36,6 +36,9 @@ pub(super) enum Order {
     Sample(u32, usize),
     Measure(Range<Duration>),
 }
+
+/// Not a channel, which would spin at real-time priority while the sender that it has preempted cannot go on.
+pub(super) type Orders = Mutex<Vec<Order>>;
 
 struct Seat {
     phone: Phone,
@@ -77,7 +80,7 @@ impl Bank {
     }
 
     /// Runs until nobody can give it orders.
-    pub(super) fn run(mut self, cpu: usize, orders: &Receiver<Order>) -> io::Result<Tally> {
+    pub(super) fn run(mut self, cpu: usize, orders: &Arc<Orders>) -> io::Result<Tally> {
         let _pinned = Pinned::to(&[cpu])?;
         enter_real_time();
         let (mut due, mut cpu_at_start) = (Duration::ZERO, None);
@@ -92,13 +95,10 @@ impl Bank {
             }
             self.serve(tick, due);
             due += TICK;
-            let end = loop {
-                match orders.try_recv() {
-                    Ok(order) => self.obey(order),
-                    Err(end) => break end,
-                }
-            };
-            if end == TryRecvError::Disconnected {
+            let is_last = Arc::strong_count(orders) == 1;
+            let given = orders.lock().map(|mut orders| std::mem::take(&mut *orders)).unwrap_or_default();
+            given.into_iter().for_each(|order| self.obey(order));
+            if is_last {
                 break;
             }
         }

@@ -10,12 +10,12 @@ mod tests;
 
 use std::io;
 use std::ops::Range;
-use std::sync::mpsc::{Sender, channel};
+use std::sync::Arc;
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 pub(crate) use bank::Phone;
-use bank::{Bank, Order};
+use bank::{Bank, Order, Orders};
 pub(crate) use ear::{Ear, Source};
 pub(crate) use line::Line;
 pub(crate) use mouth::{Mouth, Track};
@@ -24,14 +24,15 @@ pub(crate) use tally::{Tally, Times};
 /// Their times count from `epoch`.
 pub(crate) struct Phones {
     pub(crate) epoch: Instant,
-    banks: Vec<(Sender<Order>, JoinHandle<io::Result<Tally>>)>,
+    banks: Vec<(Arc<Orders>, JoinHandle<io::Result<Tally>>)>,
 }
 
 impl Phones {
     pub(crate) fn start(cpus: &[usize]) -> io::Result<Self> {
         let epoch = Instant::now();
         let start = |&cpu: &usize| {
-            let (orders, inbox) = channel();
+            let orders = Arc::default();
+            let inbox = Arc::clone(&orders);
             let thread = std::thread::Builder::new().name(format!("phones-{cpu}"));
             Ok((orders, thread.spawn(move || Bank::new(epoch).run(cpu, &inbox))?))
         };
@@ -40,7 +41,11 @@ impl Phones {
 
     /// A bank that has failed says why in [`Self::stop`].
     fn tell(&self, call: u32, order: Order) {
-        let _ = self.banks[call as usize % self.banks.len()].0.send(order);
+        self.banks[call as usize % self.banks.len()]
+            .0
+            .lock()
+            .expect("it is held only to push or take")
+            .push(order);
     }
 
     pub(crate) fn answer(&self, call: u32, phones: Vec<Phone>) {

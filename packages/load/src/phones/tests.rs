@@ -64,7 +64,7 @@ fn pacing_error_leaves_out_a_constant_delay_and_shows_a_server_that_falls_behind
 #[test]
 fn a_missing_frame_is_lost_and_a_late_or_doubled_one_is_not() {
     let tally = through(Source::Partner, 0.0, |frame, _| match frame {
-        20 | 100..103 | 280 => vec![],
+        20 | 100..=102 | 280 => vec![],
         120 => vec![70],
         104 | 130 => vec![1, 2, 90],
         _ => vec![1],
