@@ -2,8 +2,9 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use crossbeam::queue::ArrayQueue;
+use rtrb::{Consumer, Producer, RingBuffer};
 
 /// Two seconds.
 const READ_AHEAD: usize = 100;
@@ -23,12 +24,18 @@ impl Moment {
 /// The frames between a reader and one player. After the last comes the first again.
 pub struct Feed {
     frames: usize,
-    queue: ArrayQueue<(usize, Moment)>,
+    /// The ends of a wait-free queue. Only one thread ever takes each lock.
+    reader: Mutex<Producer<(usize, Moment)>>,
+    player: Mutex<Consumer<(usize, Moment)>>,
     /// The frame that the player expects next.
     expected: AtomicUsize,
     /// Where the reader is to go on.
     jump: AtomicUsize,
     has_failed: AtomicBool,
+}
+
+fn own<T>(end: &Mutex<T>) -> MutexGuard<'_, T> {
+    end.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Feed {
@@ -42,9 +49,11 @@ impl Feed {
     }
 
     fn with_room(frames: usize, room: usize) -> Self {
+        let (reader, player) = RingBuffer::new(room);
         Self {
             frames: frames.max(1),
-            queue: ArrayQueue::new(room),
+            reader: reader.into(),
+            player: player.into(),
             expected: AtomicUsize::new(0),
             jump: AtomicUsize::new(NO_JUMP),
             has_failed: AtomicBool::new(false),
@@ -60,7 +69,8 @@ impl Feed {
         if self.expected.swap(index, Relaxed) != index {
             self.jump.store(index, Relaxed);
         }
-        let (_, moment) = std::iter::from_fn(|| self.queue.pop()).find(|(each, _)| *each == index)?;
+        let (_, moment) =
+            std::iter::from_fn(|| own(&self.player).pop().ok()).find(|(each, _)| *each == index)?;
         self.expected.store((index + 1) % self.frames, Relaxed);
         Some(moment)
     }
@@ -75,12 +85,12 @@ impl Feed {
     }
 
     pub fn has_room(&self) -> bool {
-        !self.queue.is_full()
+        !own(&self.reader).is_full()
     }
 
     /// For the reader, when there is room.
     pub fn give(&self, index: usize, moment: Moment) {
-        self.queue.force_push((index, moment));
+        let _ = own(&self.reader).push((index, moment));
     }
 
     /// For the reader: no more will come.

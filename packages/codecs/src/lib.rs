@@ -12,6 +12,7 @@ mod modes;
 mod opus;
 mod resample;
 mod sampled;
+mod simd;
 mod stretch;
 pub mod tap;
 pub mod tone;
@@ -28,6 +29,7 @@ pub use modes::{ModeControl, ModeRules};
 pub use opus::OPUS;
 pub use resample::Resampler;
 pub use sampled::{G722, L16, L16_WIDE, PCMA, PCMU};
+pub use simd::to_sample;
 pub use stretch::Stretcher;
 pub use voice::VoiceDetector;
 

@@ -4,45 +4,54 @@ use std::cmp::Ordering;
 use std::f64::consts::{PI, TAU};
 use std::sync::LazyLock;
 
+use crate::simd::{to_sample, widest};
+
 const TAPS: usize = 64;
+const HALF: usize = TAPS / 2;
 /// Flat to 3.4 kHz, and 50 dB down from 4.2 kHz.
 const CUT_OFF: f64 = 3800.0 / 16_000.0;
-const FRACTION_BITS: u32 = 14;
-/// Input is taken in pieces of this length, to keep the buffer small.
+/// Input is taken in pieces of this length, to keep the buffers small.
 const PIECE: usize = 320;
+/// So many sums are made at once.
+const BLOCK: usize = 32;
 
-/// A Hamming-windowed sinc at 16 kHz. Its first tap is zero, which makes the delay a whole number of samples.
-static LOW_PASS: LazyLock<[i16; TAPS]> = LazyLock::new(|| {
-    std::array::from_fn(|tap| {
-        let offset = tap as f64 - (TAPS / 2) as f64;
+/// The even and the odd taps of a Hamming-windowed sinc at 16 kHz. Its first tap is zero, which makes the delay a
+/// whole number of samples.
+static PHASES: LazyLock<[[f32; HALF]; 2]> = LazyLock::new(|| {
+    let low_pass = |tap: usize| {
+        let offset = tap as f64 - HALF as f64;
         let sinc = if offset == 0.0 { 2.0 * CUT_OFF } else { (TAU * CUT_OFF * offset).sin() / (PI * offset) };
         let window = if tap == 0 { 0.0 } else { 0.54 + 0.46 * (TAU * offset / (TAPS - 2) as f64).cos() };
-        (sinc * window * f64::from(1 << FRACTION_BITS)).round() as i16
-    })
+        (sinc * window) as f32
+    };
+    [0, 1].map(|phase| std::array::from_fn(|tap| low_pass(2 * tap + phase)))
 });
-
-/// The odd and the even taps, doubled to make up for the zeros between input samples.
-static PHASES: LazyLock<[[i16; TAPS / 2]; 2]> =
-    LazyLock::new(|| [1, 0].map(|phase| std::array::from_fn(|tap| 2 * LOW_PASS[2 * tap + phase])));
 
 /// The filter's memory of one stream.
 #[derive(Clone)]
 pub struct Resampler {
-    /// The last `TAPS` samples, then the piece at hand.
-    buffer: [i16; TAPS + PIECE],
+    past: [i16; TAPS],
 }
 
 impl Default for Resampler {
     fn default() -> Self {
-        Self { buffer: [0; TAPS + PIECE] }
+        Self { past: [0; TAPS] }
     }
 }
 
-fn filter<const N: usize>(samples: &[i16], taps: &[i16; N]) -> i16 {
-    // The taps' magnitudes add up to less than four, so the sum cannot overflow.
-    let products = samples[..N].iter().zip(taps).map(|(&sample, &tap)| i32::from(sample) * i32::from(tap));
-    let sum = products.fold(1 << (FRACTION_BITS - 1), i32::wrapping_add);
-    (sum >> FRACTION_BITS).clamp(i16::MIN.into(), i16::MAX.into()) as i16
+/// Each sum takes its own phase of the taps, and its own samples.
+#[inline(always)]
+fn filter(samples: [&[f32]; 2], phases: &[[f32; HALF]; 2]) -> [[f32; BLOCK]; 2] {
+    let (samples, mut sums) =
+        ([&samples[0][..HALF + BLOCK - 1], &samples[1][..HALF + BLOCK - 1]], [[0.0; BLOCK]; 2]);
+    for tap in 0..HALF {
+        for phase in 0..2 {
+            for (sum, sample) in sums[phase].iter_mut().zip(&samples[phase][tap..tap + BLOCK]) {
+                *sum += sample * phases[phase][tap];
+            }
+        }
+    }
+    sums
 }
 
 impl Resampler {
@@ -57,28 +66,64 @@ impl Resampler {
 
     /// Appends `input` at twice its rate.
     pub fn double(&mut self, input: &[i16], output: &mut Vec<i16>) {
-        let phases = &*PHASES;
-        self.each_piece(input, |samples| {
-            for window in samples[TAPS / 2 + 1..].windows(TAPS / 2) {
-                output.extend(phases.iter().map(|phase| filter(window, phase)));
-            }
-        });
+        for piece in input.chunks(PIECE) {
+            let (line, mut samples, mut doubled) =
+                (self.continued(piece), [0.0; HALF + PIECE], [[0; 2]; PIECE]);
+            widest(
+                #[inline(always)]
+                || {
+                    let blocks = piece.len().div_ceil(BLOCK);
+                    for (sample, &given) in samples.iter_mut().zip(&line[HALF..TAPS + blocks * BLOCK]) {
+                        // To make up for the zeros between them.
+                        *sample = 2.0 * f32::from(given);
+                    }
+                    for (block, pairs) in doubled.as_chunks_mut::<BLOCK>().0[..blocks].iter_mut().enumerate()
+                    {
+                        let [even, odd] = filter([&samples[block * BLOCK + 1..]; 2], &PHASES);
+                        for (at, pair) in pairs.iter_mut().enumerate() {
+                            *pair = [to_sample(odd[at]), to_sample(even[at])];
+                        }
+                    }
+                },
+            );
+            output.extend_from_slice(doubled[..piece.len()].as_flattened());
+        }
     }
 
     /// Appends `input`, whose length is even, at half its rate.
     pub fn halve(&mut self, input: &[i16], output: &mut Vec<i16>) {
-        let taps = &*LOW_PASS;
-        self.each_piece(input, |samples| {
-            output.extend(samples[2..].windows(TAPS).step_by(2).map(|window| filter(window, taps)));
-        });
+        for piece in input.chunks(PIECE) {
+            let (line, mut samples, mut halved) =
+                (self.continued(piece), [[0.0; HALF + PIECE / 2]; 2], [0; PIECE / 2]);
+            widest(
+                #[inline(always)]
+                || {
+                    for (at, pair) in line.as_chunks::<2>().0.iter().enumerate() {
+                        (samples[0][at], samples[1][at]) = (f32::from(pair[0]), f32::from(pair[1]));
+                    }
+                    for (block, sums) in halved.as_chunks_mut::<BLOCK>().0[..piece.len().div_ceil(2 * BLOCK)]
+                        .iter_mut()
+                        .enumerate()
+                    {
+                        let first = block * BLOCK + 1;
+                        let [even, odd] = filter([&samples[0][first..], &samples[1][first..]], &PHASES);
+                        for (at, sum) in sums.iter_mut().enumerate() {
+                            *sum = to_sample(even[at] + odd[at]);
+                        }
+                    }
+                },
+            );
+            output.extend_from_slice(&halved[..piece.len() / 2]);
+        }
     }
 
-    fn each_piece(&mut self, input: &[i16], mut process: impl FnMut(&[i16])) {
-        for piece in input.chunks(PIECE) {
-            self.buffer[TAPS..][..piece.len()].copy_from_slice(piece);
-            process(&self.buffer[..TAPS + piece.len()]);
-            self.buffer.copy_within(piece.len()..piece.len() + TAPS, 0);
-        }
+    /// The past, a piece, and zeros.
+    fn continued(&mut self, piece: &[i16]) -> [i16; TAPS + PIECE] {
+        let mut line = [0; TAPS + PIECE];
+        line[..TAPS].copy_from_slice(&self.past);
+        line[TAPS..][..piece.len()].copy_from_slice(piece);
+        self.past.copy_from_slice(&line[piece.len()..][..TAPS]);
+        line
     }
 }
 
@@ -109,9 +154,12 @@ mod tests {
     }
 
     #[test]
-    fn the_loudest_input_cannot_overflow() {
-        for taps in [&LOW_PASS[..], &PHASES[0], &PHASES[1]] {
-            assert!(taps.iter().map(|tap| i32::from(tap.abs())).sum::<i32>() < 4 << FRACTION_BITS);
-        }
+    fn the_loudest_input_is_limited_and_does_not_wrap() {
+        let (square, mut wide) = ([[i16::MAX; 100], [i16::MIN; 100]].concat(), Vec::new());
+        Resampler::default().double(&square, &mut wide);
+        assert!(
+            wide[34..228].iter().all(|&sample| sample > 25_000)
+                && wide[234..].iter().all(|&sample| sample < -25_000)
+        );
     }
 }

@@ -1,5 +1,7 @@
 //! Telling talk from background noise, by its loudness.
 
+use crate::simd::widest;
+
 /// Levels are mean squares. Below this, -50 dB from full scale, nothing is talk,
 const NEVER: f32 = 1.0e4;
 /// and above this, -32 dB, everything is.
@@ -28,8 +30,16 @@ impl Default for VoiceDetector {
 impl VoiceDetector {
     /// The mean square of some sound, less any constant offset.
     pub fn level(pcm: &[i16]) -> f32 {
-        let add = |(sum, squares), &sample| (sum + i64::from(sample), squares + i64::from(sample).pow(2));
-        let ((sum, squares), count) = (pcm.iter().fold((0_i64, 0_i64), add), pcm.len().max(1) as i64);
+        let (mut sum, mut squares, count) = (0_i64, 0_i64, pcm.len().max(1) as i64);
+        widest(
+            #[inline(always)]
+            || {
+                for &sample in pcm {
+                    sum += i64::from(sample);
+                    squares += i64::from(i32::from(sample) * i32::from(sample));
+                }
+            },
+        );
         ((squares - sum * sum / count) / count) as f32
     }
 

@@ -12,6 +12,7 @@ use crate::outbound::Outbound;
 use crate::packet::Packet;
 use crate::peer::{Peer, Sender};
 use crate::plane::Output;
+use crate::prefetch::{Prefetch, fetch, follow};
 use crate::recording::Recording;
 use crate::reports::{Epoch, Received, Reporter};
 use crate::{Channel, Event, Latch, LegId, LegSettings, LegStatistics, Payload, to_samples};
@@ -210,5 +211,15 @@ impl Leg {
         if self.statistics.packets_sent.get() > 0 {
             self.send_rtcp(true, output);
         }
+    }
+}
+
+impl Prefetch for Leg {
+    fn prefetch(&self, depth: u8) {
+        fetch(&self.settings.receive[..], depth);
+        fetch(&*self.statistics, depth);
+        self.outbound.prefetch(depth);
+        self.keys.prefetch(depth);
+        self.member.iter().for_each(|member| follow(&**member, depth));
     }
 }

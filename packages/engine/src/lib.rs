@@ -12,6 +12,7 @@ mod outbound;
 mod packet;
 mod peer;
 mod plane;
+mod prefetch;
 mod programme;
 mod recording;
 mod reports;

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use mrfp_codecs::{Clip, Feed};
 
+use crate::prefetch::{Prefetch, fetch};
 use crate::{Counter, FRAME};
 
 pub(crate) fn silence() -> &'static Arc<Clip> {
@@ -116,4 +117,11 @@ impl Steering {
     /// -60 to 24 dB.
     pub const GAINS: std::ops::RangeInclusive<f32> = 0.001..=16.0;
     pub const SPEEDS: std::ops::RangeInclusive<f32> = 0.5..=2.0;
+}
+
+impl Prefetch for Programme {
+    fn prefetch(&self, depth: u8) {
+        fetch(&self.parts[..1], depth);
+        fetch(&*self.progress, depth);
+    }
 }

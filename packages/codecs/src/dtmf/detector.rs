@@ -8,6 +8,7 @@ use std::sync::LazyLock;
 use std::time::Duration;
 
 use super::{HERTZ, Key, PLACES};
+use crate::simd::widest;
 use crate::tone::REFERENCE_PEAK;
 
 const WINDOW: usize = 160;
@@ -29,6 +30,7 @@ const TESTS_TO_PRESS: u8 = 5;
 /// A break of 10 ms fails at most five, and a pause of 30 ms seven.
 const TESTS_TO_RELEASE: u8 = 6;
 
+#[repr(C, align(64))]
 struct Tables {
     window: [f32; WINDOW],
     /// For each sample: the windowed cosines of the eight frequencies, then their sines.
@@ -47,11 +49,21 @@ static TABLES: LazyLock<Tables> = LazyLock::new(|| {
 
 /// The real parts at the eight frequencies, then the imaginary ones.
 fn spectrum(samples: &[f32]) -> [f32; 16] {
-    let mut sums = [0.0; 16];
-    for (sample, waves) in samples.iter().zip(&TABLES.waves) {
-        sums.iter_mut().zip(waves).for_each(|(sum, wave)| *sum += sample * wave);
-    }
-    sums
+    widest(
+        #[inline(always)]
+        || {
+            // Four sums, so that no addition waits for the one before.
+            let mut sums = [[0.0; 16]; 4];
+            for (samples, waves) in samples.as_chunks::<4>().0.iter().zip(TABLES.waves.as_chunks::<4>().0) {
+                for ((sums, sample), waves) in sums.iter_mut().zip(samples).zip(waves) {
+                    for (sum, wave) in sums.iter_mut().zip(waves) {
+                        *sum += sample * wave;
+                    }
+                }
+            }
+            std::array::from_fn(|at| (sums[0][at] + sums[1][at]) + (sums[2][at] + sums[3][at]))
+        },
+    )
 }
 
 /// The mean square, weighted as the spectrum is.
@@ -126,11 +138,20 @@ impl Default for Detector {
 impl Detector {
     /// Takes sound at 8 or 16 kHz. Returns whether any of it is, or may turn out to be, part of a key:
     /// whoever drops such sound lets less than 20 ms of a tone through.
-    pub fn listen(&mut self, pcm: &[i16], rate: u32, mut tell: impl FnMut(ToneChange)) -> bool {
+    pub fn listen(&mut self, mut pcm: &[i16], rate: u32, mut tell: impl FnMut(ToneChange)) -> bool {
         let (step, mut has_tone) = (rate as usize / 8000, self.down.is_some_and(|(.., failed)| failed < 2));
-        for group in pcm.chunks_exact(step) {
-            self.samples[self.filled] = (f32::from(group[0]) + f32::from(group[step - 1])) / 2.0;
-            self.filled += 1;
+        while let Some(piece) = pcm
+            .split_off(..pcm.len().min(step * (self.samples.len() - self.filled)))
+            .filter(|piece| !piece.is_empty())
+        {
+            let room = self.samples[self.filled..].iter_mut();
+            if step == 1 {
+                room.zip(piece).for_each(|(place, &sample)| *place = sample.into());
+            } else {
+                room.zip(piece.as_chunks().0)
+                    .for_each(|(place, &[one, other])| *place = (f32::from(one) + f32::from(other)) / 2.0);
+            }
+            self.filled += piece.len() / step;
             if self.filled == self.samples.len() {
                 has_tone |= self.step(&mut tell);
                 self.samples.copy_within(HOP.., 0);

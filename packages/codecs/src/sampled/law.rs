@@ -1,5 +1,7 @@
 //! The two companding laws. A code is a sign, a segment of three bits and a step of four.
 
+use crate::simd::widest;
+
 #[derive(Debug, Clone, Copy)]
 pub(super) enum Law {
     A,
@@ -39,20 +41,41 @@ impl Law {
         EXPANDED[self as usize][usize::from(code)]
     }
 
-    pub(super) fn compress(self, sample: i16) -> u8 {
-        let (sign, magnitude) = if sample < 0 { (0, !sample as u16) } else { (0x80, sample as u16) };
-        match self {
-            Self::A => {
-                let segment = (magnitude | 0x80).ilog2() as u8 - 7;
-                (sign | segment << 4 | (magnitude >> (segment.max(1) + 3)) as u8 & 15) ^ EVEN_BITS
-            }
-            Self::Mu => {
-                let biased = (magnitude + BIAS).min(0x7FFF);
-                let segment = biased.ilog2() as u8 - 7;
-                sign | !(segment << 4 | (biased >> (segment + 3)) as u8 & 15) & 0x7F
-            }
-        }
+    pub(super) fn compress(self, pcm: &[i16], codes: &mut [u8]) {
+        widest(
+            #[inline(always)]
+            || match self {
+                Self::A => {
+                    for (code, &sample) in codes.iter_mut().zip(pcm) {
+                        let (sign, magnitude) = parts(sample);
+                        *code = ((sign
+                            | if magnitude < 0x100 { magnitude >> 4 } else { segment_and_step(magnitude) })
+                            as u8)
+                            ^ EVEN_BITS;
+                    }
+                }
+                Self::Mu => {
+                    for (code, &sample) in codes.iter_mut().zip(pcm) {
+                        let (sign, magnitude) = parts(sample);
+                        *code =
+                            (sign | segment_and_step((magnitude + i32::from(BIAS)).min(0x7FFF)) ^ 0x7F) as u8;
+                    }
+                }
+            },
+        );
     }
+}
+
+/// The sign bit of a code, and the magnitude.
+#[inline(always)]
+fn parts(sample: i16) -> (i32, i32) {
+    if sample < 0 { (0, i32::from(!sample)) } else { (0x80, sample.into()) }
+}
+
+/// They are the exponent and the first four bits of a floating-point number. Segment 0 begins at 2 to the 7th.
+#[inline(always)]
+fn segment_and_step(magnitude: i32) -> i32 {
+    ((magnitude as f32).to_bits() >> 19) as i32 - ((127 + 7) << 4)
 }
 
 #[cfg(test)]
@@ -69,7 +92,9 @@ mod tests {
     fn every_sample_comes_back_within_half_a_step() {
         for law in [Law::A, Law::Mu] {
             for sample in i16::MIN..=i16::MAX {
-                let error = (i32::from(law.expand(law.compress(sample))) - i32::from(sample)).abs();
+                let mut code = [0];
+                law.compress(&[sample], &mut code);
+                let error = (i32::from(law.expand(code[0])) - i32::from(sample)).abs();
                 assert!(error <= 9 + i32::from(sample).abs() / 32, "{law:?} {sample}");
             }
         }

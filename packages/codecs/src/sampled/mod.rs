@@ -4,7 +4,7 @@
 mod conceal;
 mod law;
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use audio_codec::g722::{G722Decoder, G722Encoder};
 use audio_codec::{Decoder as _, Encoder as _};
@@ -24,39 +24,25 @@ pub static PCMA: Encoding = Encoding {
     sample_based: true,
     frame_bytes: 160,
     max_packet_ms: MAX_PACKET_MS,
-    agree: |_, _| Ok(agreement(&PCMA, || Coding::Law(Law::A))),
+    agree: |_, _| Ok(agreement(&PCMA)),
 };
 
-pub static PCMU: Encoding = Encoding {
-    name: "PCMU",
-    usual_type: 0,
-    agree: |_, _| Ok(agreement(&PCMU, || Coding::Law(Law::Mu))),
-    ..PCMA
-};
+pub static PCMU: Encoding =
+    Encoding { name: "PCMU", usual_type: 0, agree: |_, _| Ok(agreement(&PCMU)), ..PCMA };
 
 /// Its clock is half its sample rate (4.5.2).
-pub static G722: Encoding = Encoding {
-    name: "G722",
-    pcm_rate: 16_000,
-    usual_type: 9,
-    agree: |_, _| Ok(agreement(&G722, Coding::g722)),
-    ..PCMA
-};
+pub static G722: Encoding =
+    Encoding { name: "G722", pcm_rate: 16_000, usual_type: 9, agree: |_, _| Ok(agreement(&G722)), ..PCMA };
 
-pub static L16: Encoding = Encoding {
-    name: "L16",
-    usual_type: 99,
-    frame_bytes: 320,
-    agree: |_, _| Ok(agreement(&L16, || Coding::Linear)),
-    ..PCMA
-};
+pub static L16: Encoding =
+    Encoding { name: "L16", usual_type: 99, frame_bytes: 320, agree: |_, _| Ok(agreement(&L16)), ..PCMA };
 
 pub static L16_WIDE: Encoding = Encoding {
     rate: 16_000,
     pcm_rate: 16_000,
     usual_type: 98,
     frame_bytes: 640,
-    agree: |_, _| Ok(agreement(&L16_WIDE, || Coding::Linear)),
+    agree: |_, _| Ok(agreement(&L16_WIDE)),
     ..L16
 };
 
@@ -77,9 +63,7 @@ impl Coding {
 
     fn compress(&mut self, pcm: &[i16], codes: &mut [u8]) {
         match self {
-            Self::Law(law) => {
-                codes.iter_mut().zip(pcm).for_each(|(code, &sample)| *code = law.compress(sample))
-            }
+            Self::Law(law) => law.compress(pcm, codes),
             Self::Linear => codes
                 .as_chunks_mut()
                 .0
@@ -110,8 +94,20 @@ struct Sampled {
     coding: fn() -> Coding,
 }
 
-fn agreement(encoding: &'static Encoding, coding: fn() -> Coding) -> Agreement {
-    Agreement::plain(Arc::new(Sampled { encoding, coding }))
+/// They have no parameters, so all legs share them and find them in the cache.
+static CODECS: LazyLock<[Arc<Sampled>; 5]> = LazyLock::new(|| {
+    let codec = |encoding, coding: fn() -> Coding| Arc::new(Sampled { encoding, coding });
+    [
+        codec(&PCMA, || Coding::Law(Law::A)),
+        codec(&PCMU, || Coding::Law(Law::Mu)),
+        codec(&G722, Coding::g722),
+        codec(&L16, || Coding::Linear),
+        codec(&L16_WIDE, || Coding::Linear),
+    ]
+});
+
+fn agreement(encoding: &Encoding) -> Agreement {
+    Agreement::plain(CODECS.iter().find(|codec| codec.encoding == encoding).expect("it is listed").clone())
 }
 
 fn unit_bytes(encoding: &Encoding) -> usize {

@@ -11,7 +11,8 @@ use super::routing::unpack;
 use crate::inbound::{Gap, JitterBuffer};
 use crate::mixer::Candidate;
 use crate::packet::Packet;
-use crate::plane::{Output, Scratch};
+use crate::plane::{BATCH, Output, Scratch};
+use crate::prefetch::{follow, walk};
 use crate::{Event, LegSettings, Recorded};
 
 const DEFAULT_JITTER_LIMIT: Duration = Duration::from_millis(200);
@@ -78,8 +79,13 @@ impl Call {
 
     pub(super) fn mix(&mut self, beat: Instant, gap: Gap, scratch: &mut Scratch, output: &mut Output<'_>) {
         self.mixer.candidates.clear();
-
-        (0..self.legs.len()).for_each(|index| self.take_voice(index, beat, scratch, output));
+        for first in (0..self.legs.len()).step_by(BATCH) {
+            let batch = first..self.legs.len().min(first + BATCH);
+            if self.legs.len() > 2 {
+                walk(|depth| follow(&self.legs[batch.clone()], depth));
+            }
+            batch.for_each(|index| self.take_voice(index, beat, scratch, output));
+        }
         let Self { legs, mixer, .. } = self;
         mixer.add_up(legs, &mut scratch.pcm);
         if mixer.is_idle() {

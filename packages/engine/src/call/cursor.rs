@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use mrfp_codecs::{Clip, Moment, Resampler, Stretcher};
 
+use crate::prefetch::{Prefetch, follow};
 use crate::programme::silence;
 use crate::{FRAME, Part, PlayItem, Programme, Steering, to_frames};
 
@@ -99,8 +100,12 @@ impl Cursor {
         match self.programme.locate(self.position) {
             Some((Part::Clip(clip, _), frame)) => {
                 let again = |over| clip.repeat_from() + over % (clip.frames() - clip.repeat_from());
-                self.sound =
-                    Sound::Clip(Arc::clone(clip), frame.checked_sub(clip.frames()).map_or(frame, again));
+                let frame = frame.checked_sub(clip.frames()).map_or(frame, again);
+                match &mut self.sound {
+                    // All threads would write to the count of a popular clip.
+                    Sound::Clip(present, index) if Arc::ptr_eq(present, clip) => *index = frame,
+                    sound => *sound = Sound::Clip(Arc::clone(clip), frame),
+                }
             }
             Some((Part::Feed(feed), frame)) => {
                 let has_failed = feed.has_failed();
@@ -186,5 +191,11 @@ impl Cursor {
             }
             _ => {}
         }
+    }
+}
+
+impl Prefetch for Cursor {
+    fn prefetch(&self, depth: u8) {
+        follow(&*self.programme, depth);
     }
 }

@@ -12,6 +12,7 @@ use crate::inbound::Gap;
 use crate::leg::Leg;
 use crate::mixer::Mixer;
 use crate::plane::{Output, Scratch};
+use crate::prefetch::{Prefetch, follow};
 use crate::{CallId, FRAME, LegId};
 pub(crate) use playing::Playing;
 
@@ -22,6 +23,8 @@ const MAX_CATCH_UP: Duration = Duration::from_millis(100);
 #[derive(Clone, Copy)]
 pub(crate) struct Beat {
     pub(crate) slot: usize,
+    /// The legs that the slot has counted for this call.
+    pub(crate) legs: usize,
     pub(crate) due: Instant,
 }
 
@@ -62,7 +65,7 @@ impl Call {
     }
 
     /// The legs that a packet can affect. In a conference, which may be large, that is only its own.
-    fn reach(&self, source: usize) -> Range<usize> {
+    pub(crate) fn reach(&self, source: usize) -> Range<usize> {
         if self.legs[source].member.is_some() { source..source + 1 } else { 0..self.legs.len() }
     }
 
@@ -116,6 +119,16 @@ impl Call {
         for index in 0..self.legs.len() {
             self.poll_inbound(index, scratch, output);
             self.legs[index].poll(output);
+        }
+    }
+}
+
+impl Prefetch for Call {
+    fn prefetch(&self, depth: u8) {
+        // A conference, which may be large, fetches its legs as it comes to them.
+        if self.legs.len() <= 2 {
+            follow(&self.legs[..], depth);
+            follow(&self.plays[..], depth);
         }
     }
 }

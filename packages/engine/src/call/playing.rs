@@ -8,6 +8,7 @@ use crate::inbound::{Gap, KeyChange};
 use crate::leg::Leg;
 use crate::outbound::Feed;
 use crate::plane::{Output, Scratch};
+use crate::prefetch::{Prefetch, follow};
 use crate::{Event, FRAME, LegId, PlayId, PlayItem, Steering};
 
 /// Decibels below 0 dBm0.
@@ -118,5 +119,11 @@ fn hold_key<'a>(leg: &mut Leg, mut cursors: impl Iterator<Item = &'a Cursor>, ou
             leg.outbound.key(KeyChange::Down { key, volume: KEY_VOLUME }, output);
         }
         leg.outbound.key(KeyChange::Held(played), output);
+    }
+}
+
+impl Prefetch for Playing {
+    fn prefetch(&self, depth: u8) {
+        self.items.last().into_iter().for_each(|cursor| follow(cursor, depth));
     }
 }

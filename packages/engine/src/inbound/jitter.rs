@@ -11,6 +11,7 @@ use mrfp_codecs::{Codec, Decoder, Encoding, Frame, FrameKind, Frames, MAX_PACKET
 
 use super::lateness::Lateness;
 use crate::packet::Packet;
+use crate::prefetch::{Prefetch, fetch, follow};
 use crate::to_samples;
 
 /// Added to the wait that the network calls for.
@@ -270,4 +271,17 @@ fn ramp(pcm: &mut [i16], gain: impl Fn(f32) -> f32) {
     pcm.iter_mut()
         .enumerate()
         .for_each(|(at, sample)| *sample = (f32::from(*sample) * gain(at as f32 / length)) as i16);
+}
+
+impl Prefetch for JitterBuffer {
+    fn prefetch(&self, depth: u8) {
+        fetch(&*self.decoder, depth);
+        self.queue.front().into_iter().for_each(|entry| follow(entry, depth));
+    }
+}
+
+impl Prefetch for Entry {
+    fn prefetch(&self, depth: u8) {
+        fetch(&self.data[..], depth);
+    }
 }

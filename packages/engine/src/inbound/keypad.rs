@@ -6,6 +6,7 @@ use mrfp_codecs::dtmf::{Detector, EventPayload, Key, ToneChange};
 
 use super::KeyChange;
 use super::keys::KeyReceiver;
+use crate::prefetch::{Prefetch, fetch};
 
 /// A key that comes in the other form within this time of its end is the same press.
 const SAME_PRESS: Duration = Duration::from_millis(200);
@@ -159,5 +160,11 @@ impl Keypad {
         if self.press.as_ref().is_some_and(|press| press.ends.is_some_and(|ends| ends <= now)) {
             self.release(now, changes);
         }
+    }
+}
+
+impl Prefetch for Keypad {
+    fn prefetch(&self, depth: u8) {
+        self.tones.iter().for_each(|(detector, _)| fetch(&**detector, depth));
     }
 }

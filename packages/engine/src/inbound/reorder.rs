@@ -29,6 +29,8 @@ struct Held {
     until: Instant,
 }
 
+/// Its buffers are made at the first gap, which most legs never have.
+#[derive(Default)]
 pub(crate) struct Reorder {
     ssrc: Option<u32>,
     next: u16,
@@ -36,13 +38,6 @@ pub(crate) struct Reorder {
     held: Vec<Held>,
     payloads: Vec<u8>,
     late_run: Option<(Instant, u8)>,
-}
-
-impl Default for Reorder {
-    fn default() -> Self {
-        let (held, payloads) = (Vec::with_capacity(MAX_HELD), Vec::with_capacity(MAX_DATAGRAM));
-        Self { ssrc: None, next: 0, held, payloads, late_run: None }
-    }
 }
 
 impl Reorder {
@@ -88,6 +83,8 @@ impl Reorder {
             return Verdict::Late;
         };
         let start = self.payloads.len();
+        self.payloads.reserve_exact(MAX_DATAGRAM.saturating_sub(start));
+        self.held.reserve_exact(MAX_HELD.saturating_sub(self.held.len()));
         self.payloads.extend_from_slice(packet.payload);
         self.held.insert(
             place,

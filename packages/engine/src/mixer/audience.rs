@@ -116,7 +116,7 @@ impl Audience {
             }
             if voice.is_new || voice.is_leaving {
                 let gain = |at: f32| if voice.is_new { (at / FADE_IN).min(1.0) } else { 1.0 - at / length };
-                voice.sound.iter_mut().enumerate().for_each(|(at, sample)| *sample *= gain(at as f32));
+                voice.sound.iter_mut().enumerate().for_each(|(at, sample)| *sample *= gain(at as i32 as f32));
             }
             self.sum.iter_mut().zip(&voice.sound).for_each(|(sum, sample)| *sum += sample);
         }

@@ -1,5 +1,7 @@
 //! Keeps a sum within 16 bits by turning it down, not by cutting its peaks. It adds no delay.
 
+use mrfp_codecs::to_sample;
+
 use super::Mix;
 
 /// 2 dB below full scale, since filters and codecs overshoot.
@@ -22,7 +24,7 @@ impl Default for Limiter {
 impl Limiter {
     pub(super) fn limit(&mut self, mix: &Mix) -> [i16; 320] {
         if self.gain == 1.0 && mix.iter().fold(true, |fits, sample| fits & (sample.abs() <= CEILING)) {
-            return mix.map(|sample| sample as i16);
+            return mix.map(to_sample);
         }
         // Going backwards, the gain is brought down in time for each peak.
         let (mut gains, mut later) = (*mix, 1.0_f32);
@@ -32,7 +34,7 @@ impl Limiter {
         }
         std::array::from_fn(|at| {
             self.gain = (self.gain + RELEASE).min(gains[at]);
-            (mix[at] * self.gain) as i16
+            to_sample(mix[at] * self.gain)
         })
     }
 }

@@ -5,6 +5,7 @@ use mrfp_codecs::{Resampler, VoiceDetector};
 use super::{Mix, RATE};
 use crate::Seat;
 use crate::inbound::JitterBuffer;
+use crate::prefetch::{Prefetch, fetch};
 
 /// What is left of the loudness after a frame of silence: it falls by 23 dB a second.
 const DECAY: f32 = 0.9;
@@ -25,7 +26,7 @@ pub(crate) struct Member {
     talk_left: u8,
     resampler: Resampler,
     /// Made only on the beats on which someone is to hear it.
-    contribution: Mix,
+    contribution: Box<Mix>,
     is_made: bool,
 }
 
@@ -40,7 +41,7 @@ impl Default for Member {
             detector: VoiceDetector::default(),
             talk_left: 0,
             resampler: Resampler::default(),
-            contribution: [0.0; _],
+            contribution: Box::new([0.0; _]),
             is_made: false,
         }
     }
@@ -49,7 +50,11 @@ impl Default for Member {
 impl Member {
     /// Weighs the present frame. Returns a mean square by which to rank the member.
     pub(crate) fn measure(&mut self, seat: &Seat) -> f32 {
-        let gain = if seat.speaks { 10_f32.powf(f32::from(seat.gain) / 20.0) } else { 0.0 };
+        let gain = match seat.gain {
+            _ if !seat.speaks => 0.0,
+            0 => 1.0,
+            decibels => 10_f32.powf(f32::from(decibels) / 20.0),
+        };
         (self.gains, self.is_made) = ([self.gains[1], gain], false);
         let level = VoiceDetector::level(&self.voice);
         let talks = self.detector.hears_talk(level) && seat.speaks;
@@ -72,7 +77,7 @@ impl Member {
             self.resampler.convert(&self.voice, rate, RATE, pcm);
             let step = (self.gains[1] - self.gains[0]) / pcm.len() as f32;
             for (at, (sum, &sample)) in self.contribution.iter_mut().zip(&*pcm).enumerate() {
-                *sum = f32::from(sample) * (self.gains[0] + step * at as f32);
+                *sum = f32::from(sample) * (self.gains[0] + step * at as i32 as f32);
             }
             self.contribution
                 .iter_mut()
@@ -80,5 +85,12 @@ impl Member {
                 .for_each(|(sum, &sample)| *sum += f32::from(sample));
         }
         &self.contribution
+    }
+}
+
+impl Prefetch for Member {
+    fn prefetch(&self, depth: u8) {
+        fetch(&self.voice[..], depth);
+        self.jitter.iter().for_each(|jitter| jitter.prefetch(depth));
     }
 }

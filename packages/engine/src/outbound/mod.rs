@@ -14,6 +14,7 @@ use mrfp_codecs::{Encoding, Frame, Frames, MAX_PACKET_MS};
 
 use crate::inbound::{Gap, KeyChange};
 use crate::plane::Output;
+use crate::prefetch::{Prefetch, fetch};
 use crate::reports::Sending;
 use crate::{FRAME, LegId, LegStatistics, SendFormat, to_time};
 use audio::Audio;
@@ -239,5 +240,11 @@ impl Outbound {
 
     pub(crate) fn sending(&self, now: Instant) -> Sending {
         self.stream.sending(self.audio.as_ref().map_or(0, Audio::waiting), now)
+    }
+}
+
+impl Prefetch for Outbound {
+    fn prefetch(&self, depth: u8) {
+        self.format().into_iter().for_each(|format| fetch(&*format.codec, depth));
     }
 }

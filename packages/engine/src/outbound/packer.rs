@@ -51,6 +51,12 @@ impl Packer {
     pub(super) fn push(&mut self, frame: Frame<'_>, stream: &mut Stream, output: &mut Output<'_>) {
         let sample_based = self.format.codec.encoding().sample_based;
         match frame.kind {
+            // The usual case need not touch the queue, which has left the cache.
+            FrameKind::Speech if self.queue.is_empty() && frame.samples == self.packet_samples => {
+                output.packet_frames.clear();
+                output.packet_frames.push(frame);
+                self.send_gathered(stream, output);
+            }
             FrameKind::Speech if sample_based => {
                 for piece in frame.pieces(self.packet_samples) {
                     self.queue.push(piece);
@@ -126,8 +132,12 @@ impl Packer {
     }
 
     fn send(&mut self, stream: &mut Stream, output: &mut Output<'_>) {
+        self.queue.move_front(self.packet_samples, output.packet_frames);
+        self.send_gathered(stream, output);
+    }
+
+    fn send_gathered(&mut self, stream: &mut Stream, output: &mut Output<'_>) {
         let mut frames = std::mem::take(output.packet_frames);
-        self.queue.move_front(self.packet_samples, &mut frames);
         frames.mode_request = self.mode_request;
         let is_speech = frames.get(0).is_some_and(|frame| frame.kind == FrameKind::Speech);
         let header =

@@ -9,6 +9,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::time::{Instant, SystemTime};
 
+use arrayvec::ArrayVec;
 use mrfp_codecs::Frames;
 use rustc_hash::FxHashMap;
 use slab::Slab;
@@ -16,12 +17,16 @@ use slab::Slab;
 use crate::call::{Call, Playing};
 use crate::inbound::KeyChange;
 use crate::leg::Leg;
+use crate::prefetch::{fetch, follow, walk};
 use crate::recording::Recording;
 use crate::reports::Epoch;
 use crate::{CallId, Channel, Event, LegId, MAX_DATAGRAM, Order, Totals, Wire};
 use encoded::EncodedClips;
 use slots::Slots;
 use timers::Timers;
+
+/// The state of so many legs is fetched together.
+pub(crate) const BATCH: usize = 32;
 
 /// Working room for the way in, shared by all calls.
 pub(crate) struct Scratch {
@@ -77,7 +82,7 @@ impl Plane {
         Self {
             calls: Slab::new(),
             keys: FxHashMap::default(),
-            timers: Timers::default(),
+            timers: Timers::new(now),
             slots: Slots::default(),
             epoch: Epoch { instant: now, calendar },
             random: fastrand::Rng::with_seed(seed),
@@ -147,13 +152,31 @@ impl Plane {
         self.timers.first().map(|(deadline, _)| deadline)
     }
 
-    /// Serves the call that has waited longest. Returns false if none is due.
+    /// Serves the calls that have waited longest. Returns false if none is due.
     pub fn poll(&mut self, now: Instant, wire: &mut dyn Wire) -> bool {
-        let Some((_, key)) = self.timers.first().filter(|(deadline, _)| *deadline <= now) else {
-            return false;
-        };
-        self.with_call(key, None, now, wire, Call::poll);
-        true
+        let (mut due, mut legs) = (ArrayVec::<_, BATCH>::new(), 0);
+        while legs < BATCH
+            && let Some((_, key)) = self.timers.first().filter(|(deadline, _)| *deadline <= now)
+        {
+            self.timers.set(key, None);
+            due.push(key);
+            legs += self.calls[key].legs.len();
+        }
+        walk(|depth| due.iter().for_each(|&key| follow(&self.calls[key], depth)));
+        due.iter().for_each(|&key| self.with_call(key, None, now, wire, Call::poll));
+        !due.is_empty()
+    }
+
+    /// A hint that packets for these legs are about to be received.
+    pub(crate) fn expect(&self, legs: impl Iterator<Item = (CallId, LegId)>) {
+        let call = |(call, leg)| Some((&self.calls[*self.keys.get(&call)?], leg));
+        let calls: ArrayVec<_, BATCH> = legs.filter_map(call).take(BATCH).collect();
+        calls.iter().for_each(|&(call, _)| fetch(call, 0));
+        let reached: ArrayVec<_, BATCH> = calls
+            .iter()
+            .filter_map(|&(call, leg)| Some(&call.legs[call.reach(call.position(leg)?)]))
+            .collect();
+        walk(|depth| reached.iter().for_each(|&legs| follow(legs, depth)));
     }
 
     pub(crate) fn take(
@@ -223,6 +246,7 @@ impl Plane {
             }
             _ => {}
         }
+        call.beat.iter_mut().for_each(|beat| self.slots.weigh(beat, call.legs.len()));
         self.timers.set(key, call.deadline(about));
         if call.legs.is_empty() {
             self.keys.remove(&calls.remove(key).id);

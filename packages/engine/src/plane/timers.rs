@@ -1,30 +1,39 @@
 //! One deadline for each call, in a heap that can move an entry. Moving one allocates nothing.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
-#[derive(Default)]
+/// Nanoseconds since the epoch in the high half and a key in the low, so that one comparison orders two.
+type Entry = u128;
+
 pub(super) struct Timers {
-    heap: Vec<(Instant, usize)>,
+    epoch: Instant,
+    heap: Vec<Entry>,
     /// Where each key is in the heap.
-    places: Vec<Option<usize>>,
+    places: Vec<Option<u32>>,
 }
 
 impl Timers {
+    /// No deadline is earlier than `epoch`.
+    pub(super) fn new(epoch: Instant) -> Self {
+        Self { epoch, heap: Vec::new(), places: Vec::new() }
+    }
+
     pub(super) fn first(&self) -> Option<(Instant, usize)> {
-        self.heap.first().copied()
+        self.heap
+            .first()
+            .map(|&entry| (self.epoch + Duration::from_nanos((entry >> 64) as u64), entry as usize))
     }
 
     pub(super) fn set(&mut self, key: usize, deadline: Option<Instant>) {
         if self.places.len() <= key {
             self.places.resize(key + 1, None);
         }
-        match (self.places[key], deadline) {
-            (Some(place), Some(deadline)) if self.heap[place].0 != deadline => {
-                self.sift(place, (deadline, key))
-            }
-            (None, Some(deadline)) => {
-                self.heap.push((deadline, key));
-                self.sift(self.heap.len() - 1, (deadline, key));
+        let entry = deadline.map(|deadline| (deadline - self.epoch).as_nanos() << 64 | key as Entry);
+        match (self.places[key].map(|place| place as usize), entry) {
+            (Some(place), Some(entry)) if self.heap[place] != entry => self.sift(place, entry),
+            (None, Some(entry)) => {
+                self.heap.push(entry);
+                self.sift(self.heap.len() - 1, entry);
             }
             (Some(place), None) => {
                 self.places[key] = None;
@@ -37,35 +46,36 @@ impl Timers {
     }
 
     /// Puts an entry where it belongs, starting from a hole at `place`.
-    fn sift(&mut self, mut place: usize, entry: (Instant, usize)) {
+    fn sift(&mut self, mut place: usize, entry: Entry) {
         while place > 0 && entry < self.heap[(place - 1) / 2] {
             self.put(place, self.heap[(place - 1) / 2]);
             place = (place - 1) / 2;
         }
-        while let Some(child) = (2 * place + 1..self.heap.len()).take(2).min_by_key(|&child| self.heap[child])
-            && self.heap[child] < entry
-        {
+        while let Some(left) = self.heap.get(2 * place + 1) {
+            let child = 2 * place + 1 + usize::from(self.heap.get(2 * place + 2).unwrap_or(left) < left);
+            if entry < self.heap[child] {
+                break;
+            }
             self.put(place, self.heap[child]);
             place = child;
         }
         self.put(place, entry);
     }
 
-    fn put(&mut self, place: usize, entry: (Instant, usize)) {
+    fn put(&mut self, place: usize, entry: Entry) {
         self.heap[place] = entry;
-        self.places[entry.1] = Some(place);
+        self.places[entry as usize] = Some(place as u32);
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use std::time::Duration;
-
     use super::*;
 
     #[test]
     fn the_first_is_always_the_earliest() {
-        let (mut timers, mut plain, start) = (Timers::default(), [None; 40], Instant::now());
+        let start = Instant::now();
+        let (mut timers, mut plain) = (Timers::new(start), [None; 40]);
         let mut random = fastrand::Rng::with_seed(1);
         for _ in 0..20_000 {
             let key = timers.first().filter(|_| random.bool()).map_or(random.usize(..40), |(_, key)| key);

@@ -1,6 +1,8 @@
 //! The media threads, and the handle by which they are controlled.
 
+mod poller;
 mod ports;
+mod queue;
 mod system;
 mod worker;
 
@@ -11,17 +13,17 @@ use std::thread::JoinHandle;
 use std::time::{Instant, SystemTime};
 
 use core_affinity::CoreId;
-use crossbeam::queue::SegQueue;
-use mio::{Poll, Waker};
 use rustc_hash::FxHashMap;
 
 use crate::{CallId, Counter, Event, LegId, Order, Plane, Totals};
+use poller::Poller;
 pub use ports::{PortError, PortPair, Ports};
+use queue::Queue;
 pub use system::raise_open_file_limit;
-use worker::{Command, WAKER, Worker};
+use worker::{Command, Worker};
 
 struct Mailbox {
-    events: SegQueue<(CallId, Event)>,
+    events: Queue<(CallId, Event)>,
     notify: Box<dyn Fn() + Send + Sync>,
 }
 
@@ -36,8 +38,8 @@ pub struct WorkerStatus {
 }
 
 struct Thread {
-    commands: Arc<SegQueue<Command>>,
-    waker: Waker,
+    commands: Arc<Queue<Command>>,
+    poller: Arc<Poller>,
     status: Arc<WorkerStatus>,
     handle: Option<JoinHandle<()>>,
     legs: usize,
@@ -61,12 +63,12 @@ pub struct Engine {
 impl Thread {
     /// Also says whether the thread runs at real-time priority.
     fn start(number: usize, core: Option<CoreId>, mailbox: Arc<Mailbox>) -> io::Result<(Self, bool)> {
-        let poll = Poll::new()?;
-        let waker = Waker::new(poll.registry(), WAKER)?;
+        let poller = Arc::new(Poller::new()?);
         let plane = Plane::new(Instant::now(), SystemTime::now(), fastrand::u64(..));
         let status = Arc::new(WorkerStatus { totals: Arc::clone(plane.totals()), ..WorkerStatus::default() });
-        let commands = Arc::new(SegQueue::new());
-        let worker = Worker::new(poll, plane, Arc::clone(&commands), mailbox, Arc::clone(&status));
+        let commands = Arc::new(Queue::default());
+        let worker =
+            Worker::new(Arc::clone(&poller), plane, Arc::clone(&commands), mailbox, Arc::clone(&status));
         let (started, priority) = sync_channel(1);
         let handle = std::thread::Builder::new().name(format!("media-{number}")).spawn(move || {
             core.map(core_affinity::set_for_current);
@@ -74,7 +76,7 @@ impl Thread {
             worker.run();
         })?;
         Ok((
-            Self { commands, waker, status, handle: Some(handle), legs: 0, must_wake: false },
+            Self { commands, poller, status, handle: Some(handle), legs: 0, must_wake: false },
             priority.recv() == Ok(true),
         ))
     }
@@ -86,7 +88,7 @@ impl Thread {
 
     fn wake(&mut self) {
         // Should it fail, the thread finds its commands at its next turn.
-        self.must_wake = self.must_wake && self.waker.wake().is_err();
+        self.must_wake = self.must_wake && self.poller.wake().is_err();
     }
 }
 
@@ -94,7 +96,7 @@ impl Engine {
     /// Starts the threads, on the last of the CPUs that the process may use. `notify` is called on a media
     /// thread whenever there is an event to fetch, so it must be quick.
     pub fn start(threads: usize, notify: impl Fn() + Send + Sync + 'static) -> io::Result<Self> {
-        let mailbox = Arc::new(Mailbox { events: SegQueue::new(), notify: Box::new(notify) });
+        let mailbox = Arc::new(Mailbox { events: Queue::default(), notify: Box::new(notify) });
         let mut engine = Self { threads: Vec::new(), homes: FxHashMap::default(), mailbox, real_time: true };
         let mut cores = core_affinity::get_core_ids().unwrap_or_default().into_iter().rev().cycle();
         for number in 0..threads.max(1) {

@@ -7,7 +7,7 @@ use std::net::{IpAddr, SocketAddr};
 use std::ops::RangeInclusive;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use mio::net::UdpSocket;
+use socket2::{Domain, Socket, Type};
 
 use crate::Channel;
 
@@ -29,7 +29,7 @@ pub struct Ports {
 
 /// Two bound sockets. Dropping them returns their ports to the pool.
 pub struct PortPair {
-    sockets: [UdpSocket; 2],
+    sockets: [Socket; 2],
     address: SocketAddr,
     dscp: u8,
     // Last, so that the sockets are closed before the ports can be given out again.
@@ -78,7 +78,11 @@ impl Ports {
 
     fn open(&self, ip: IpAddr, port: u16) -> io::Result<PortPair> {
         let (lease, address) = (Lease(self.clone(), port), SocketAddr::new(ip, port));
-        let sockets = [UdpSocket::bind(address)?, UdpSocket::bind(SocketAddr::new(ip, port + 1))?];
+        let bind = |address: SocketAddr| {
+            let socket = Socket::new(Domain::for_address(address), Type::DGRAM.nonblocking(), None)?;
+            socket.bind(&address.into()).map(|()| socket)
+        };
+        let sockets = [bind(address)?, bind(SocketAddr::new(ip, port + 1))?];
         Ok(PortPair { sockets, address, dscp: 0, _lease: lease })
     }
 
@@ -96,7 +100,7 @@ impl PortPair {
     /// Sets the code point of all that is sent.
     pub(super) fn mark(&mut self, dscp: u8) {
         if std::mem::replace(&mut self.dscp, dscp) != dscp {
-            for socket in self.sockets.iter().map(socket2::SockRef::from) {
+            for socket in &self.sockets {
                 let class = u32::from(dscp) << 2;
                 // Linux takes any value from any user.
                 let _ = if self.address.is_ipv4() {
@@ -108,7 +112,7 @@ impl PortPair {
         }
     }
 
-    pub(super) fn socket(&mut self, channel: Channel) -> &mut UdpSocket {
-        &mut self.sockets[channel as usize]
+    pub(super) fn socket(&self, channel: Channel) -> &Socket {
+        &self.sockets[channel as usize]
     }
 }

@@ -1,25 +1,26 @@
 //! One media thread: the sockets and the clock around a plane.
 
-use std::collections::VecDeque;
 use std::io::ErrorKind;
+use std::mem::MaybeUninit;
 use std::net::SocketAddr;
 use std::sync::Arc;
 use std::sync::mpsc::SyncSender;
 use std::time::{Duration, Instant};
 
-use crossbeam::queue::SegQueue;
-use mio::{Events, Interest, Poll, Token};
+use arrayvec::ArrayVec;
 use rustc_hash::FxHashMap;
+use rustix::net::{RecvFlags, SendFlags, recvfrom, sendto};
 
-use super::system::Batch;
-use super::{Mailbox, PortPair, WorkerStatus};
-use crate::plane::Traveller;
-use crate::{CallId, Channel, Event, LegId, Order, Plane, Totals, Wire};
+use super::{Mailbox, Poller, PortPair, Queue, WorkerStatus};
+use crate::plane::{BATCH, Traveller};
+use crate::{CallId, Channel, Event, LegId, MAX_DATAGRAM, Order, Plane, Totals, Wire};
 
-pub(super) const WAKER: Token = Token(usize::MAX);
-
-/// One turn serves at most this many sockets and this many timers, so that neither starves the other.
-const TURN: usize = 128;
+/// One turn serves at most this many batches of sockets and of timers, so that neither starves the other.
+const BATCHES: usize = 4;
+/// Packets that only go into buffers are left to gather for so long, since a wake-up costs as much as several.
+const GATHERING: Duration = Duration::from_micros(500);
+/// With fewer legs, too few would gather.
+const CROWD: usize = 200;
 /// The thread shows that it is alive at least this often.
 const LONGEST_SLEEP: Duration = Duration::from_millis(500);
 
@@ -52,7 +53,9 @@ struct Sockets {
 impl Wire for Sockets {
     fn send(&mut self, leg: LegId, channel: Channel, to: SocketAddr, datagram: &[u8]) {
         let Some(attached) = self.legs.get_mut(&leg) else { return };
-        let fault = attached.ports.socket(channel).send_to(datagram, to).err().map(|error| error.kind());
+        let fault = sendto(attached.ports.socket(channel), datagram, SendFlags::empty(), &to)
+            .err()
+            .map(|error| error.kind());
         if fault.is_some() {
             self.totals.unsent.add(1);
         }
@@ -74,63 +77,60 @@ impl Wire for Sockets {
 }
 
 pub(super) struct Worker {
-    poll: Poll,
+    poller: Arc<Poller>,
     plane: Plane,
     sockets: Sockets,
-    commands: Arc<SegQueue<Command>>,
+    commands: Arc<Queue<Command>>,
     status: Arc<WorkerStatus>,
-    /// Sockets that may hold datagrams.
-    readable: VecDeque<Token>,
     running: bool,
 }
 
-fn token(leg: LegId, channel: Channel) -> Token {
-    Token(2 * leg.0 as usize + channel as usize)
+fn token(leg: LegId, channel: Channel) -> u64 {
+    2 * leg.0 + channel as u64
+}
+
+fn untoken(token: u64) -> (LegId, Channel) {
+    (LegId(token / 2), [Channel::Rtp, Channel::Rtcp][token as usize % 2])
 }
 
 impl Worker {
     pub(super) fn new(
-        poll: Poll,
+        poller: Arc<Poller>,
         plane: Plane,
-        commands: Arc<SegQueue<Command>>,
+        commands: Arc<Queue<Command>>,
         mailbox: Arc<Mailbox>,
         status: Arc<WorkerStatus>,
     ) -> Self {
         let sockets = Sockets { legs: FxHashMap::default(), mailbox, totals: Arc::clone(plane.totals()) };
-        Self {
-            poll,
-            plane,
-            sockets,
-            commands,
-            status,
-            readable: VecDeque::with_capacity(2 * TURN),
-            running: true,
-        }
+        Self { poller, plane, sockets, commands, status, running: true }
     }
 
     pub(super) fn run(mut self) {
-        let (mut events, mut batch) = (Events::with_capacity(TURN), Batch::new());
-        let mut woke = Instant::now();
+        let (mut events, mut buffer) = ([MaybeUninit::uninit(); BATCHES * BATCH], [0; MAX_DATAGRAM]);
+        let (mut woke, mut gathers) = (Instant::now(), false);
         while self.running {
             let now = Instant::now();
             self.status.busy_nanos.add((now - woke).as_nanos() as u64);
             self.status.turns.add(1);
-            let sleep =
-                self.plane.deadline().map_or(LONGEST_SLEEP, |deadline| LONGEST_SLEEP.min(deadline - now));
-            let sleep = if self.readable.is_empty() { sleep } else { Duration::ZERO };
-            // It fails only when a signal interrupts it, and then there are no events.
-            let _ = self.poll.poll(&mut events, Some(sleep));
+            let due = self.plane.deadline().map_or(now + LONGEST_SLEEP, |due| due.min(now + LONGEST_SLEEP));
+            let rested = if gathers { now.max(due.min(woke + GATHERING)) } else { now };
+            std::thread::sleep(rested - now);
+            let sleep = due - rested;
+            let ready: ArrayVec<_, { BATCHES * BATCH }> =
+                self.poller.wait(&mut events, sleep).map(untoken).collect();
             woke = Instant::now();
 
-            let unfinished = self.readable.len();
             self.obey();
-            for token in events.iter().map(|event| event.token()).filter(|&token| token != WAKER) {
-                self.read(token, &mut batch);
+            let sent = self.sockets.totals.sent.get();
+            for batch in ready.chunks(BATCH) {
+                let legs = &self.sockets.legs;
+                self.plane.expect(batch.iter().filter_map(|&(leg, _)| Some((legs.get(&leg)?.call, leg))));
+                batch.iter().for_each(|&(leg, channel)| self.read(leg, channel, &mut buffer));
             }
-            for _ in 0..unfinished.min(TURN) {
-                self.readable.pop_front().into_iter().for_each(|token| self.read(token, &mut batch));
-            }
-            for _ in 0..TURN {
+            gathers = (1..BATCH).contains(&ready.len())
+                && self.sockets.totals.sent.get() == sent
+                && self.sockets.legs.len() >= CROWD;
+            for _ in 0..BATCHES {
                 if !self.plane.poll(Instant::now(), &mut self.sockets) {
                     break;
                 }
@@ -138,19 +138,18 @@ impl Worker {
         }
     }
 
-    fn read(&mut self, token: Token, batch: &mut Batch) {
-        let (leg, channel) = (LegId(token.0 as u64 / 2), [Channel::Rtp, Channel::Rtcp][token.0 % 2]);
-        let Some(attached) = self.sockets.legs.get_mut(&leg) else { return };
-        let (call, count) = (attached.call, batch.receive(attached.ports.socket(channel)).unwrap_or(0));
-        if count == Batch::SIZE && !self.readable.contains(&token) {
-            self.readable.push_back(token);
-        }
-        // Whatever was ordered before these packets were sent must apply to them.
+    /// A longer datagram is cut to the buffer's size, which the plane refuses.
+    fn read(&mut self, leg: LegId, channel: Channel, buffer: &mut [u8; MAX_DATAGRAM]) {
+        let Some(Attached { call, ports, .. }) = self.sockets.legs.get(&leg) else { return };
+        let Ok((length, _, Some(from))) =
+            recvfrom(ports.socket(channel), &mut buffer[..], RecvFlags::empty())
+        else {
+            return;
+        };
+        let (call, Ok(from)) = (*call, SocketAddr::try_from(from)) else { return };
+        // Whatever was ordered before this packet was sent must apply to it.
         self.obey();
-        let now = Instant::now();
-        for (from, datagram) in (0..count).map(|index| batch.get(index)) {
-            self.plane.receive((call, leg, channel), from, datagram, now, &mut self.sockets);
-        }
+        self.plane.receive((call, leg, channel), from, &buffer[..length], Instant::now(), &mut self.sockets);
     }
 
     fn obey(&mut self) {
@@ -187,10 +186,8 @@ impl Worker {
 
     fn attach(&mut self, call: CallId, leg: LegId, ports: Option<PortPair>) {
         self.sockets.legs.remove(&leg);
-        let Some(mut ports) = ports else { return };
-        let register = |channel| {
-            self.poll.registry().register(ports.socket(channel), token(leg, channel), Interest::READABLE)
-        };
+        let Some(ports) = ports else { return };
+        let register = |channel| self.poller.watch(ports.socket(channel), token(leg, channel));
         match [Channel::Rtp, Channel::Rtcp].into_iter().try_for_each(register) {
             Ok(()) => _ = self.sockets.legs.insert(leg, Attached { call, ports, is_failing: false }),
             Err(_) => self.sockets.report(call, Event::Failed),
@@ -198,10 +195,10 @@ impl Worker {
     }
 
     fn detach(&mut self, leg: LegId) -> Option<PortPair> {
-        let mut ports = self.sockets.legs.remove(&leg)?.ports;
+        let ports = self.sockets.legs.remove(&leg)?.ports;
         for channel in [Channel::Rtp, Channel::Rtcp] {
             // A socket that stayed registered would only wake this thread in vain.
-            let _ = self.poll.registry().deregister(ports.socket(channel));
+            let _ = self.poller.forget(ports.socket(channel));
         }
         Some(ports)
     }

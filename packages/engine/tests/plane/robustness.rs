@@ -79,6 +79,8 @@ impl Wire for Counting {
     fn report(&mut self, _: CallId, _: Event) {}
 }
 
+const GAP_BUFFERS: u64 = 2;
+
 /// Runs 20 s, with a packet from Alice every 20 ms. Returns the packets sent and the allocations made.
 fn allocations(mut rig: Rig, packets: &[Vec<u8>]) -> (usize, u64) {
     (0..2).for_each(|phone| rig.configure(phone, |settings| settings.without_rtcp = true));
@@ -97,7 +99,7 @@ fn allocations(mut rig: Rig, packets: &[Vec<u8>]) -> (usize, u64) {
 }
 
 #[test]
-fn relaying_allocates_nothing_even_with_disorder_keys_and_repacking() {
+fn relaying_allocates_only_for_its_first_gap_even_with_keys_and_repacking() {
     let (wide, aligned) = (AMR_WB.codec("").unwrap(), AMR_WB.codec("octet-align=1").unwrap());
     for (codecs, packet_ms) in [([pcma(), pcma()], 20), ([pcma(), pcma()], 30), ([wide, aligned], 40)] {
         let mut rig = Rig::new(codecs);
@@ -108,7 +110,7 @@ fn relaying_allocates_nothing_even_with_disorder_keys_and_repacking() {
         packets.remove(90);
         let (sent, allocated) = allocations(rig, &packets);
         assert!(sent > 200);
-        assert_eq!(allocated, 0);
+        assert_eq!(allocated, GAP_BUFFERS);
     }
 }
 
@@ -121,13 +123,13 @@ fn transcoding_amr_allocates_nothing() {
 }
 
 #[test]
-fn mixing_and_looking_for_tones_allocate_nothing() {
+fn mixing_and_looking_for_tones_allocate_only_for_the_first_gap() {
     let mut rig = Rig::conference([pcma(), G722.codec("").unwrap()]);
     rig.talk(ALICE, 500.0, 100);
     let mut packets = rig.phones[ALICE].tone(500.0, 20_000);
     packets.swap(50, 51);
     packets[90].clear();
-    assert_eq!(allocations(rig, &packets), (2000, 0));
+    assert_eq!(allocations(rig, &packets), (2000, GAP_BUFFERS));
 }
 
 #[test]

@@ -155,7 +155,8 @@ impl Stream {
             remote,
             ..Default::default()
         });
-        Ok(Revision { stream, ports, reply })
+        // A copy has none of the spare capacity that reading SDP leaves, which would last as long as the call.
+        Ok(Revision { stream: stream.clone(), ports, reply })
     }
 
     fn take_sdp(

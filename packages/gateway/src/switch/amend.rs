@@ -211,6 +211,7 @@ impl Switch {
                 Some(present) => *present = stream,
                 None => {
                     self.engine.order(call, leg, Order::Open(Arc::clone(&stream.statistics)));
+                    termination.streams.reserve_exact(1);
                     termination.streams.push(stream);
                 }
             }
