@@ -113,7 +113,8 @@ impl Quantiser {
     pub(super) fn conceal(&mut self) -> Frequencies {
         let goal = blend(&self.usual, &MEAN, 0.25);
         let spectrum = spaced(blend(&self.last.unwrap_or(goal), &goal, 0.1));
-        self.residual = from_fn(|at| 0.5 * (spectrum[at] - goal[at] - PREDICTION * self.residual[at]));
+        // In this order, a residual that dies away reaches zero and not the denormal numbers.
+        self.residual = from_fn(|at| 0.5 * (spectrum[at] - (goal[at] + PREDICTION * self.residual[at])));
         *self.last.insert(spectrum)
     }
 }

@@ -5,14 +5,12 @@ use mrfp_amr::NO_DATA;
 
 use crate::*;
 
-/// These rounds end with a SID whose filter is unstable.
-const UNSTABLE_NOISE: [usize; 2] = [2864, 3178];
+/// Two rounds that end with a SID whose filter is unstable, and one in which a concealed spectrum comes to rest.
+const RARE_ROUNDS: [usize; 3] = [2864, 3178, 8871];
 
 fn rounds() -> impl Iterator<Item = (Band, bool, Rng)> {
     let count = std::env::var("AMR_ROUNDS").map_or(40, |text| text.parse().unwrap());
-    (0..count)
-        .chain(UNSTABLE_NOISE)
-        .map(|round| (BANDS[round % 2], round % 4 < 2, Rng::with_seed(round as u64)))
+    (0..count).chain(RARE_ROUNDS).map(|round| (BANDS[round % 2], round % 4 < 2, Rng::with_seed(round as u64)))
 }
 
 /// Whether some work overflows or makes a denormal number, by the flags that the processor keeps. The flag for
