@@ -15,9 +15,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, ensure};
 use mrfp_codecs::Clip;
 use mrfp_library::clip_from_bytes;
-use mrfp_load::{
-    Bounds, Cpus, Figures, Format, Impairment, Limit, Plan, Prompt, Report, Scenario, Series, Trial,
-};
+use mrfp_load::{Bounds, Cpus, Figures, Format, Impairment, Plan, Prompt, Report, Scenario, Series, Trial};
 
 use contender::{Contender, Kind};
 
@@ -48,7 +46,7 @@ fn figures(trial: &Trial) -> Result<&Figures> {
 
 /// A sign shows a load that was not the server's limit.
 fn held(series: &Series) -> String {
-    let is_more = series.limited_by == Some(Limit::Generator);
+    let is_more = series.limited_by.is_some();
     format!("{}{}", series.held.unwrap_or(0), if is_more { "+" } else { "" })
 }
 
@@ -134,6 +132,7 @@ impl Bench {
             let trial = contender.hold(load)?;
             Self::detail(&mut self.results, &contender.series(), &trial)?;
         }
+        self.results.series.push(contender.series());
         Ok(())
     }
 }
@@ -176,14 +175,17 @@ fn main() -> Result<()> {
     let names: Vec<_> = comparisons.iter().map(|each| each.0).chain(["scaling"]).collect();
     ensure!(arguments.iter().all(|each| names.contains(&each.as_str())), "choose among {}", names.join(", "));
     let is_chosen = |name: &str| arguments.is_empty() || arguments.iter().any(|each| each == name);
+    // One that fails does not cost the others' results.
+    let mut outcomes = Vec::new();
     for (_, scenario, peers, first) in comparisons.into_iter().filter(|each| is_chosen(each.0)) {
-        bench.compare(scenario, peers, first)?;
+        outcomes.push(bench.compare(scenario, peers, first));
     }
+    let compared = bench.results.series.len();
     if is_chosen("scaling") {
-        bench.scale(Scenario::Talk(pcma, pcma), 1, &[100, 250, 500, 1000])?;
-        bench.scale(Scenario::Announce(pcma), 1, &[200, 500, 1000, 2000])?;
-        bench.scale(rooms(1000, 4), 1, &[1000])?;
-        bench.scale(Scenario::Talk(pcma, amr), 2, &[200])?;
+        outcomes.push(bench.scale(Scenario::Talk(pcma, pcma), 1, &[100, 250, 500, 1000]));
+        outcomes.push(bench.scale(Scenario::Announce(pcma), 1, &[200, 500, 1000, 2000]));
+        outcomes.push(bench.scale(rooms(1000, 4), 1, &[1000]));
+        outcomes.push(bench.scale(Scenario::Talk(pcma, amr), 2, &[200]));
     }
 
     let Results { series, capacities, details } = bench.results;
@@ -191,12 +193,13 @@ fn main() -> Result<()> {
     println!("{}|\n{capacities}", "| --- ".repeat(8));
     println!("| Work | Server | Load | µs a packet | kB each | Delay p50 / p99, ms | Workers, % |");
     println!("{}|\n{details}", "| --- ".repeat(7));
-    let (report, folder) = (Report::new(series), Path::new(OUTPUT));
+    let (plot, report, folder) =
+        (Report::new(series[..compared].into()).svg(), Report::new(series), Path::new(OUTPUT));
     std::fs::create_dir_all(folder)?;
     for (name, content) in
-        [("report.html", report.html()), ("report.json", report.json()), ("capacity.svg", report.svg())]
+        [("report.html", report.html()), ("report.json", report.json()), ("capacity.svg", plot)]
     {
         std::fs::write(folder.join(name), content)?;
     }
-    Ok(())
+    outcomes.into_iter().collect()
 }

@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use anyhow::Result;
 use indicatif::{ProgressBar, ProgressStyle};
 use mrfp_load::{Stage, Trial, Watcher};
-use signal_hook::consts::{SIGINT, SIGTERM};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use signal_hook::flag;
 
 const STEPS: u64 = 100;
@@ -21,10 +21,20 @@ pub(super) struct Console {
     stop: Arc<AtomicBool>,
 }
 
+fn is_under_nohup() -> bool {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let ignored =
+        status.lines().find_map(|line| u64::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
+    ignored.is_some_and(|signals| signals >> (SIGHUP - 1) & 1 == 1)
+}
+
 impl Console {
     /// The first signal ends the run in order, and a second at once.
     pub(super) fn new(unit: &'static str, is_aside: bool) -> Result<Self> {
         let stop = Arc::default();
+        if !is_under_nohup() {
+            flag::register(SIGHUP, Arc::clone(&stop))?;
+        }
         for signal in [SIGINT, SIGTERM] {
             flag::register_conditional_shutdown(signal, 128 + signal, Arc::clone(&stop))?;
             flag::register(signal, Arc::clone(&stop))?;

@@ -1,6 +1,6 @@
 //! `mrfp load`. The bounds are loose, since nothing here may depend on the machine's speed.
 
-use std::net::UdpSocket;
+use std::net::{SocketAddr, UdpSocket};
 use std::process::{Command, Output, Stdio};
 
 use rustix::process::{Pid, Signal, kill_process};
@@ -149,10 +149,10 @@ fn an_mrfp_that_registers_is_accepted() {
 #[test]
 fn ctrl_c_releases_every_context() {
     let mrfp = serve("");
-    for scenario in ["conference --load 60", "churn --load 100"] {
+    for (scenario, signal) in [("conference --load 60", Signal::INT), ("churn --load 100", Signal::TERM)] {
         let child = command(&format!("{scenario} --mrfp {}", mrfp.h248)).spawn().unwrap();
         eventually(|| mrfp.metric("contexts") >= 3.0);
-        kill_process(Pid::from_child(&child), Signal::INT).unwrap();
+        kill_process(Pid::from_child(&child), signal).unwrap();
         let output = child.wait_with_output().unwrap();
         assert!(!output.status.success() && String::from_utf8_lossy(&output.stderr).contains("interrupted"));
         eventually(|| mrfp.metric("contexts") == 0.0);
@@ -176,4 +176,46 @@ fn bad_options_are_refused_before_anything_starts() {
         let said = failure(&mut command(arguments));
         assert!(said.contains(cause) && said.lines().count() == 1, "{arguments}: {said}");
     }
+}
+
+/// Passes H.248 between `mrfp load` and an MRFP, and lets `change` rewrite or drop each of the MRFP's messages.
+fn through(mrfp: &Process, mut change: impl FnMut(String) -> Vec<String> + Send + 'static) -> SocketAddr {
+    let (socket, gateway) = (UdpSocket::bind("127.0.0.1:0").unwrap(), mrfp.h248);
+    let address = socket.local_addr().unwrap();
+    std::thread::spawn(move || {
+        let (mut buffer, mut controller) = ([0; 1 << 16], gateway);
+        while let Ok((length, from)) = socket.recv_from(&mut buffer) {
+            let message = String::from_utf8(buffer[..length].to_vec()).unwrap();
+            if from == gateway {
+                change(message).iter().for_each(|each| _ = socket.send_to(each.as_bytes(), controller));
+            } else {
+                controller = from;
+                socket.send_to(message.as_bytes(), gateway).unwrap();
+            }
+        }
+    });
+    address
+}
+
+#[test]
+fn no_phone_sends_to_a_host_that_was_not_named() {
+    let mrfp = serve("");
+    // The address is of no host at all, so nothing could leave even if the guard failed.
+    let address = through(&mrfp, |message| vec![message.replace("c=IN IP4 127.0.0.1", "c=IN IP4 0.0.0.0")]);
+    assert!(failure(&mut command(&format!("relay --mrfp {address}"))).contains("--media-host"));
+    eventually(|| mrfp.metric("contexts") == 0.0);
+}
+
+#[test]
+fn bad_or_missing_replies_leave_no_context_unmentioned() {
+    let mrfp = serve("--encoding compact");
+    let garbled =
+        through(&mrfp, |message| vec![if message.contains("{S=") { "!/2 <a> P=".into() } else { message }]);
+    let said = failure(&mut command(&format!("announce --load 30 --mrfp {garbled}")));
+    assert!(said.contains("not every call was released"), "{said}");
+    eventually(|| mrfp.metric("contexts") == 0.0);
+
+    let mute =
+        through(&mrfp, |message| Some(message).into_iter().filter(|each| !each.contains("{A=")).collect());
+    assert!(failure(&mut command(&format!("announce --load 1 --mrfp {mute}"))).contains("may have been run"));
 }

@@ -2,8 +2,10 @@
 
 use std::fs::read_to_string;
 use std::io;
+use std::time::Duration;
 
 use rustix::thread::{CpuSet, sched_getaffinity, sched_setaffinity};
+use rustix::time::{ClockId, clock_gettime};
 
 const MAX_PHONE_THREADS: usize = 8;
 
@@ -51,6 +53,11 @@ impl Drop for Pinned {
     fn drop(&mut self) {
         let _ = sched_setaffinity(None, &self.0);
     }
+}
+
+/// The CPU time that this thread has used.
+pub(crate) fn thread_time() -> Duration {
+    clock_gettime(ClockId::ThreadCPUTime).try_into().unwrap_or_default()
 }
 
 /// The ticks that a hypervisor has taken from all CPUs, and those that have passed on them.

@@ -28,6 +28,7 @@ pub enum Event {
     Collected(String),
     /// With the number of RTP packets that the server says it received.
     Closed(Option<u64>),
+    /// It may come with the number of no call.
     Failed(String),
     /// The answer to `Close`, if it is not `Closed`.
     Unreleased(String),

@@ -13,7 +13,8 @@ const PRIORITY: libc::c_int = 20;
 pub(crate) fn enter_real_time() {
     // SAFETY: `sched_param` is plain data, for which zero is valid, and it outlives the call.
     unsafe {
-        let parameters = libc::sched_param { sched_priority: PRIORITY, ..std::mem::zeroed() };
+        let mut parameters: libc::sched_param = std::mem::zeroed();
+        parameters.sched_priority = PRIORITY;
         libc::pthread_setschedparam(libc::pthread_self(), libc::SCHED_FIFO, &parameters);
     }
 }

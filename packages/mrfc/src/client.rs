@@ -36,6 +36,8 @@ pub enum Error {
 pub enum News<T> {
     Answered(T, Reply),
     Unanswered(T),
+    /// A reply to no request that is awaited: one that was given up, or a copy.
+    Stray(Reply),
     /// A Notify or ServiceChange, which has been accepted.
     Command(ContextId, Command),
 }
@@ -64,13 +66,13 @@ impl<T> Client<T> {
     }
 
     /// Sends a transaction, whose actions are given in the text encoding.
-    pub fn request(&mut self, actions: &str, tag: T) -> Result<(), Error> {
+    pub fn request(&mut self, actions: &str, tag: T) -> Result<TransactionId, Error> {
         let id = self.requester.next_id();
         let written = text::decode(format!("!/{VERSION} <mrfc> T={}{{{actions}}}", id.0).as_bytes())?;
         let bytes = self.encode(&Message { mid: self.mid.clone(), ..written })?;
         self.link.send(&bytes)?;
         self.requester.sent(id, (tag, bytes), Instant::now());
-        Ok(())
+        Ok(id)
     }
 
     /// Waits for news, for at most so long.
@@ -110,8 +112,10 @@ impl<T> Client<T> {
                     if reply.ack_required {
                         self.send(VERSION, Transaction::Ack(vec![AckRange { first: reply.id, last: None }]))?;
                     }
-                    let request = self.requester.answered(reply.id);
-                    self.news.extend(request.map(|(tag, _)| News::Answered(tag, reply)));
+                    self.news.push_back(match self.requester.answered(reply.id) {
+                        Some((tag, _)) => News::Answered(tag, reply),
+                        None => News::Stray(reply),
+                    });
                 }
                 Transaction::Pending(id) => {
                     let request = self.requester.pending(id, Instant::now());

@@ -13,10 +13,12 @@ use rustix::net::{RecvFlags, SendFlags, recvfrom, sendto};
 
 use super::{Mailbox, Poller, PortPair, Queue, WorkerStatus};
 use crate::plane::{BATCH, Traveller};
-use crate::{CallId, Channel, Event, LegId, MAX_DATAGRAM, Order, Plane, Totals, Wire};
+use crate::{CallId, Channel, Event, FRAME, LegId, MAX_DATAGRAM, Order, Plane, Totals, Wire};
 
 /// One turn serves at most this many batches of sockets and of timers, so that neither starves the other.
 const BATCHES: usize = 4;
+/// The most datagrams that are read from one socket in a turn.
+const BACKLOG: usize = 8;
 /// Packets that only go into buffers are left to gather for so long, since a wake-up costs as much as several.
 const GATHERING: Duration = Duration::from_micros(500);
 /// With fewer legs, too few would gather.
@@ -121,11 +123,15 @@ impl Worker {
             woke = Instant::now();
 
             self.obey();
+            // After a stall several beats are due, and the packets for them must be read first.
+            let reads = if due + FRAME < woke { BACKLOG } else { 1 };
             let sent = self.sockets.totals.sent.get();
             for batch in ready.chunks(BATCH) {
                 let legs = &self.sockets.legs;
                 self.plane.expect(batch.iter().filter_map(|&(leg, _)| Some((legs.get(&leg)?.call, leg))));
-                batch.iter().for_each(|&(leg, channel)| self.read(leg, channel, &mut buffer));
+                for &(leg, channel) in batch {
+                    (0..reads).try_for_each(|_| self.read(leg, channel, &mut buffer));
+                }
             }
             gathers = (1..BATCH).contains(&ready.len())
                 && self.sockets.totals.sent.get() == sent
@@ -138,18 +144,15 @@ impl Worker {
         }
     }
 
-    /// A longer datagram is cut to the buffer's size, which the plane refuses.
-    fn read(&mut self, leg: LegId, channel: Channel, buffer: &mut [u8; MAX_DATAGRAM]) {
-        let Some(Attached { call, ports, .. }) = self.sockets.legs.get(&leg) else { return };
-        let Ok((length, _, Some(from))) =
-            recvfrom(ports.socket(channel), &mut buffer[..], RecvFlags::empty())
-        else {
-            return;
-        };
-        let (call, Ok(from)) = (*call, SocketAddr::try_from(from)) else { return };
+    /// `None` if there is nothing. A longer datagram is cut to the buffer's size, which the plane refuses.
+    fn read(&mut self, leg: LegId, channel: Channel, buffer: &mut [u8; MAX_DATAGRAM]) -> Option<()> {
+        let Attached { call, ports, .. } = self.sockets.legs.get(&leg)?;
+        let (length, _, from) = recvfrom(ports.socket(channel), &mut buffer[..], RecvFlags::empty()).ok()?;
+        let (call, from) = (*call, SocketAddr::try_from(from?).ok()?);
         // Whatever was ordered before this packet was sent must apply to it.
         self.obey();
         self.plane.receive((call, leg, channel), from, &buffer[..length], Instant::now(), &mut self.sockets);
+        Some(())
     }
 
     fn obey(&mut self) {

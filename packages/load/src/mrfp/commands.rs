@@ -7,8 +7,8 @@ use mrfp_sdp::{Choice, Connection, Session};
 
 use crate::{Party, Plan, Scenario};
 
-fn play(name: &str) -> String {
-    format!("SG{{aasb/play{{an=\"sid=<{name}>\",it=0,iv=0}}}}")
+fn play(name: &str, more: &str) -> String {
+    format!("SG{{aasb/play{{an=\"sid=<{name}>\",it=0,iv=0{more}}}}}")
 }
 
 fn recording(call: u32) -> String {
@@ -20,8 +20,9 @@ pub(super) fn collect(plan: &Plan) -> String {
     format!("SG{{aasdc/playcol{{ip=\"sid=<{}>\",dm=x0001}}}}", plan.prompt.name)
 }
 
+/// Its last 3.5 s.
 pub(super) fn replay(call: u32) -> String {
-    play(&recording(call))
+    play(&recording(call), ",off=-350")
 }
 
 pub(super) fn add(plan: &Plan, call: u32, Party { address, format }: &Party) -> String {
@@ -30,7 +31,7 @@ pub(super) fn add(plan: &Plan, call: u32, Party { address, format }: &Party) -> 
     let remote =
         format!("v=0\r\nc=IN {family} {}\r\n{}", address.ip(), format.sdp(address.port(), plan.has_events()));
     let work = match plan.scenario {
-        Scenario::Announce(_) => format!(",{}", play(&plan.prompt.name)),
+        Scenario::Announce(_) => format!(",{}", play(&plan.prompt.name, "")),
         Scenario::Ivr(_) => {
             format!(",DM=x0001{{(xxxx)}},E=1{{aasdc/pcolsucc,aasdc/audfail}},{}", collect(plan))
         }

@@ -3,12 +3,12 @@
 mod commands;
 mod local;
 
-use std::collections::{HashMap, VecDeque};
+use std::collections::{HashMap, HashSet, VecDeque};
 use std::net::{IpAddr, SocketAddr};
 use std::process::Command;
 use std::time::{Duration, Instant};
 
-use mrfp_h248::{ContextId, Descriptor, EventSpec, Reply, TerminationId, Verb};
+use mrfp_h248::{ContextId, Descriptor, EventSpec, Reply, TerminationId, TransactionId, Verb};
 use mrfp_mrfc::{Client, Link, News};
 use tempfile::TempDir;
 
@@ -33,7 +33,8 @@ pub struct Target {
 }
 
 enum Purpose {
-    Greeting,
+    /// The greeting, or the end of a context that was made too late.
+    NoCall,
     Add(u32),
     Modify(u32),
     /// Ends a recording, which can be played only then.
@@ -47,6 +48,8 @@ struct Call {
     context: Option<(ContextId, TerminationId)>,
     parties: Vec<Party>,
     addresses: Vec<SocketAddr>,
+    /// The Add whose reply has not come.
+    adding: Option<TransactionId>,
 }
 
 pub struct Mrfp {
@@ -57,6 +60,8 @@ pub struct Mrfp {
     client: Client<Purpose>,
     calls: HashMap<u32, Call>,
     numbers: HashMap<ContextId, u32>,
+    /// Adds that were given up, and may yet make a context.
+    abandoned: HashSet<TransactionId>,
     events: VecDeque<(u32, Event)>,
     process: Option<Process>,
     // After the process, which must have stopped writing there.
@@ -86,6 +91,7 @@ impl Mrfp {
             client: Client::new(link, target.is_binary, PATIENCE)?,
             calls: HashMap::new(),
             numbers: HashMap::new(),
+            abandoned: HashSet::new(),
             events: VecDeque::new(),
             process,
             recordings: None,
@@ -114,7 +120,7 @@ impl Mrfp {
     fn greet(&mut self) -> Result<(), Error> {
         let start = Instant::now();
         loop {
-            self.send("C=-{AV=ROOT{AT{}}}", Purpose::Greeting)?;
+            self.send("C=-{AV=ROOT{AT{}}}", Purpose::NoCall)?;
             let refusal = loop {
                 match self.next_news(PATIENCE)? {
                     Some(News::Answered(_, reply)) => break reply.error().cloned(),
@@ -138,7 +144,10 @@ impl Mrfp {
     }
 
     fn send(&mut self, actions: &str, purpose: Purpose) -> Result<(), Error> {
-        self.client.request(actions, purpose).map_err(|error| unreachable(self.address, error))
+        let adds_to = if let Purpose::Add(number) = purpose { self.calls.get_mut(&number) } else { None };
+        let id = self.client.request(actions, purpose).map_err(|error| unreachable(self.address, error))?;
+        adds_to.into_iter().for_each(|call| call.adding = Some(id));
+        Ok(())
     }
 
     fn next_news(&mut self, wait: Duration) -> Result<Option<News<Purpose>>, Error> {
@@ -162,6 +171,7 @@ impl Mrfp {
 
     fn added(&mut self, number: u32, reply: &Reply) -> Result<Option<Event>, Error> {
         let Some(call) = self.calls.get_mut(&number) else { return Ok(None) };
+        call.adding = None;
         // Even a reply with an error may have made the context.
         if let Some(action) = reply.result.iter().flatten().next()
             && let Some(first) = action.commands.first().filter(|first| first.error().is_none())
@@ -192,7 +202,13 @@ impl Mrfp {
 
     fn take(&mut self, news: News<Purpose>) -> Result<(), Error> {
         let (number, event) = match news {
-            News::Answered(Purpose::Greeting, _) | News::Unanswered(Purpose::Greeting) => return Ok(()),
+            News::Answered(Purpose::NoCall, _) | News::Unanswered(Purpose::NoCall) => return Ok(()),
+            News::Stray(reply) => {
+                let made = reply.result.iter().flatten().next().filter(|_| self.abandoned.remove(&reply.id));
+                let subtract =
+                    made.map(|action| format!("C={}{{{}}}", action.context, commands::subtract(&self.plan)));
+                return subtract.map_or(Ok(()), |subtract| self.send(&subtract, Purpose::NoCall));
+            }
             News::Answered(Purpose::Add(number), reply) => (number, self.added(number, &reply)?),
             News::Answered(Purpose::Stop(number), reply) if reply.error().is_none() => {
                 return self.modify(number, &commands::replay(number), Purpose::Modify(number));
@@ -260,8 +276,13 @@ impl Server for Mrfp {
             Request::Collect => self.modify(number, &commands::collect(&self.plan), Purpose::Modify(number)),
             Request::Replay => self.modify(number, "SG", Purpose::Stop(number)),
             Request::Close => {
-                let Some((context, _)) = self.calls.remove(&number).and_then(|call| call.context) else {
-                    self.events.push_back((number, Event::Closed(None)));
+                let call = self.calls.remove(&number).unwrap_or_default();
+                let Some((context, _)) = call.context else {
+                    self.abandoned.extend(call.adding);
+                    let unsure = call
+                        .adding
+                        .map(|_| Event::Unreleased("an Add had no reply, and may have been run".into()));
+                    self.events.push_back((number, unsure.unwrap_or(Event::Closed(None))));
                     return Ok(());
                 };
                 self.numbers.remove(&context);
@@ -274,10 +295,13 @@ impl Server for Mrfp {
     }
 
     fn next_event(&mut self, wait: Duration) -> Result<Option<(u32, Event)>, Error> {
-        if self.events.is_empty()
-            && let Some(news) = self.next_news(wait)?
-        {
-            self.take(news)?;
+        if self.events.is_empty() {
+            match self.client.next(wait) {
+                Ok(news) => news.into_iter().try_for_each(|news| self.take(news))?,
+                Err(mrfp_mrfc::Error::Link(error)) => return Err(unreachable(self.address, error)),
+                // A bad message fails the load, and the calls can still be released.
+                Err(error) => self.events.push_back((u32::MAX, Event::Failed(error.to_string()))),
+            }
         }
         Ok(self.events.pop_front())
     }

@@ -7,12 +7,11 @@ use std::ops::Range;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant, SystemTime};
 
-use rustix::time::{ClockId, clock_gettime};
 use slab::Slab;
 
 use super::line::Inbox;
 use super::{Ear, Line, Mouth, Tally};
-use crate::machine::Pinned;
+use crate::machine::{Pinned, thread_time};
 use crate::sound::Sample;
 use crate::system::enter_real_time;
 
@@ -60,10 +59,6 @@ pub(super) struct Bank {
     packet: Vec<u8>,
 }
 
-fn cpu_time() -> Duration {
-    clock_gettime(ClockId::ThreadCPUTime).try_into().unwrap_or_default()
-}
-
 impl Bank {
     pub(super) fn new(epoch: Instant) -> Self {
         Self {
@@ -86,12 +81,12 @@ impl Bank {
         let (mut due, mut cpu_at_start) = (Duration::ZERO, None);
         for tick in 0.. {
             std::thread::sleep(due.saturating_sub(self.epoch.elapsed()));
-            if self.window.contains(&due) {
-                self.tally.lateness.note(self.epoch.elapsed().saturating_sub(due));
-                let start = *cpu_at_start.get_or_insert_with(cpu_time);
-                if due + TICK >= self.window.end {
-                    self.tally.busy = cpu_time() - start;
-                }
+            let now = self.epoch.elapsed();
+            if self.window.contains(&now) {
+                self.tally.lateness.note(now.saturating_sub(due));
+                cpu_at_start.get_or_insert_with(thread_time);
+            } else if let Some(start) = cpu_at_start.take() {
+                self.tally.busy = thread_time() - start;
             }
             self.serve(tick, due);
             due += TICK;
@@ -101,10 +96,6 @@ impl Bank {
             if is_last {
                 break;
             }
-        }
-        // A bank that fell behind never reached the end of the window.
-        if let Some(start) = cpu_at_start.filter(|_| self.tally.busy.is_zero()) {
-            self.tally.busy = cpu_time() - start;
         }
         // Closing takes a while, in which the other streams must not seem to have stalled.
         let now = self.epoch.elapsed();

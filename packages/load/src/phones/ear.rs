@@ -11,10 +11,10 @@ use crate::sound::Sample;
 use crate::{FRAME, Format};
 
 /// A stream that is silent for longer has stopped. Between two SIDs lie 160 ms.
-const STALL: Duration = Duration::from_millis(500);
+pub(crate) const STALL: Duration = Duration::from_millis(300);
 /// No frame of compressed speech is as short as this, and every SID is.
 const SID_BYTES: usize = 8;
-/// A larger step in timestamps, in frames, is a new start and not a loss.
+/// A larger step in timestamps, in frames, is a new start: the clock then says how many are missing.
 const JUMP: i64 = 3000;
 /// The pace is that of the earliest packet in the last one or two such times, so clocks may drift apart.
 const PACE_MEMORY: Duration = Duration::from_secs(5);
@@ -108,7 +108,13 @@ impl Ear {
         });
         let restarts =
             step.is_some_and(|step| step.abs() > JUMP) || (marker && self.source == Source::Prompts);
-        let step = step.filter(|_| !restarts).unwrap_or(1);
+        let step = match step {
+            Some(step) if !restarts => step,
+            Some(_) if self.source != Source::Prompts => {
+                (arrival.saturating_sub(self.silent_since()).div_duration_f64(FRAME).round() as i64).max(1)
+            }
+            _ => 1,
+        };
         let frame = self.latest.as_ref().map_or(0, |latest| latest.frame + step);
         if restarts {
             (self.pace, self.last_delay) = ([i64::MAX; 2], None);
@@ -116,10 +122,14 @@ impl Ear {
         if let Some(sample) = &mut self.sample {
             sample.keep(frame, payload, arrival, restarts);
         }
-        let is_counted = window.contains(&arrival);
-        if arrival >= window.end && self.silent_since() < window.end {
-            self.finish(arrival, window, tally);
+        // The first packet after the window shows what was missing or late at its end.
+        let last = if self.source == Source::Prompts { arrival } else { self.silent_since() };
+        let is_counted = arrival >= window.start && last < window.end;
+        // No packet can be passed on before it is due, so this server sends by a clock of its own.
+        if self.hears_partner() && partner.is_some_and(|mouth| mouth.is_due_after(frame, arrival)) {
+            (self.source, tally.is_self_paced) = (Source::Steady, true);
         }
+        let partner = partner.filter(|_| self.hears_partner());
         if step > 0 {
             self.count_gap(frame - step + 1..frame, partner, is_counted.then_some(&mut tally.lost));
             let is_sid = !encoding.sample_based && payload.len() <= SID_BYTES;
@@ -138,7 +148,7 @@ impl Ear {
         };
         let before = std::mem::replace(&mut self.last_delay, delay);
         if is_counted {
-            tally.received += 1;
+            tally.received += u64::from(arrival < window.end);
             delay.into_iter().for_each(|delay| tally.delay.note(delay));
             delay.zip(before).into_iter().for_each(|(now, before)| tally.jitter.note(now.abs_diff(before)));
         }
@@ -174,9 +184,8 @@ impl Ear {
 
     /// Counts what a stream that has stopped still owes.
     pub(super) fn finish(&self, now: Duration, window: &Range<Duration>, tally: &mut Tally) {
-        let end = now.min(window.end);
-        if self.is_stalled(end) {
-            let silence = end.saturating_sub(self.silent_since().max(window.start));
+        if self.is_stalled(now) {
+            let silence = now.min(window.end).saturating_sub(self.silent_since().max(window.start));
             tally.lost += (silence.as_millis() / FRAME.as_millis()) as u64;
         }
     }

@@ -16,7 +16,7 @@ use std::time::{Duration, Instant};
 
 pub(crate) use bank::Phone;
 use bank::{Bank, Order, Orders};
-pub(crate) use ear::{Ear, Source};
+pub(crate) use ear::{Ear, STALL, Source};
 pub(crate) use line::Line;
 pub(crate) use mouth::{Mouth, Track};
 pub(crate) use tally::{Tally, Times};

@@ -90,6 +90,10 @@ impl Mouth {
         self.start + FRAME * frame as u32
     }
 
+    pub(super) fn is_due_after(&self, frame: i64, time: Duration) -> bool {
+        u64::try_from(frame).is_ok_and(|frame| self.next == 0 || self.due(frame) > time)
+    }
+
     /// Makes the packet of a frame, which is about to be sent. While a key is down, that takes the place of speech.
     pub(super) fn write(&mut self, frame: u64, now: Duration, packet: &mut Vec<u8>) {
         let (encoding, payloads) = (self.track.format.encoding, &self.track.payloads);

@@ -42,6 +42,8 @@ pub(crate) struct Tally {
     pub(crate) lost: u64,
     /// Added delay, or pacing error.
     pub(crate) delay: Times,
+    /// Some streams were to be passed on, and came at the server's own pace.
+    pub(crate) is_self_paced: bool,
     /// The change in delay from one packet to the next.
     pub(crate) jitter: Times,
     /// How late the phones' own clock woke them.
@@ -58,6 +60,7 @@ impl Tally {
         self.sent_ever += other.sent_ever;
         self.received += other.received;
         self.lost += other.lost;
+        self.is_self_paced |= other.is_self_paced;
         self.delay.add(&other.delay);
         self.jitter.add(&other.jitter);
         self.lateness.add(&other.lateness);

@@ -85,7 +85,13 @@ fn a_stream_that_stops_never_begins_or_has_another_codec_is_lost() {
         (101, 100)
     );
     let resumed = through(Source::Steady, 0.0, |frame, _| vec![0; usize::from(!(151..270).contains(&frame))]);
-    assert_eq!(counts(&resumed), (101, 100));
+    assert_eq!(counts(&resumed), (101, 119));
+    assert_eq!(through(Source::Steady, 0.0, |frame, _| vec![0; usize::from(frame <= 245)]).lost, 5);
+    let with_jump = through(Source::Steady, 0.0, |frame, packet| {
+        packet[4] ^= u8::from(frame > 100) << 6;
+        vec![0; usize::from(!(101..111).contains(&frame))]
+    });
+    assert_eq!(with_jump.lost, 10);
     assert_eq!(counts(&through(Source::Prompts, 0.0, |_, _| vec![])), (0, 200));
     let other_codec = through(Source::Steady, 0.0, |_, packet| {
         packet[1] = 8;
@@ -109,4 +115,14 @@ fn pauses_after_a_sid_and_between_prompts_are_no_loss() {
         0
     );
     assert_eq!((paused(Source::Prompts, marker), paused(Source::Steady, marker)), (0, 7));
+}
+
+#[test]
+fn a_server_that_sends_before_it_could_have_received_is_known_to_keep_its_own_pace() {
+    let ahead = |frame: u64, packet: &mut Vec<u8>| {
+        packet[4..8].copy_from_slice(&(160 * (frame as u32 + 2 * u32::from(frame > 0))).to_be_bytes());
+        vec![1]
+    };
+    assert!(through(Source::Partner, 0.0, ahead).is_self_paced);
+    assert!(!through(Source::Partner, 0.0, |_, _| vec![0]).is_self_paced);
 }

@@ -37,6 +37,9 @@ impl Trial {
 
     pub(super) fn verdict(&self) -> String {
         let cause = match self.limited_by {
+            _ if self.passed && self.figures.as_ref().is_some_and(|figures| figures.is_self_paced) => {
+                return "passed (the server keeps its own pace: delay is pacing error)".into();
+            }
             _ if self.passed => return "passed".into(),
             None => "",
             Some(Limit::Generator) => " (the generator is the limit)",

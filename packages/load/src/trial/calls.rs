@@ -88,6 +88,15 @@ impl<'a> Calls<'a> {
         self.states.len()
     }
 
+    /// Calls that are still waiting have taken at least until now.
+    pub(super) fn note_unanswered(&mut self) {
+        for state in self.states.values() {
+            if let State::Opening { due, .. } = state {
+                self.setup.note(due.elapsed());
+            }
+        }
+    }
+
     /// Its set-up time counts from `due`.
     pub(super) fn open(&mut self, due: Instant) -> Result<(), Error> {
         let lines = self.tracks.iter().map(|_| Line::open(self.plan.host)).collect::<Result<Vec<_>, _>>()?;

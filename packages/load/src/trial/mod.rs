@@ -11,6 +11,7 @@ pub use outcome::{Figures, Limit, Percentiles, Trial};
 use outcome::{Measured, Reading};
 
 use crate::machine::Pinned;
+use crate::phones::{STALL, Times};
 use crate::sound::{Expected, SAMPLE_FRAMES};
 use crate::{Error, FRAME, Plan, Process, Scenario, Server};
 
@@ -19,6 +20,8 @@ const AT_ONCE: u32 = 8;
 const WARM_UP: Duration = Duration::from_secs(1);
 /// For the last packets to arrive.
 const COOL_DOWN: Duration = Duration::from_millis(100);
+/// Streams are sampled so long before the end, which is enough to hear most of a prompt.
+const SAMPLING: Duration = Duration::from_secs(4);
 /// The watcher is asked at least this often.
 const GLANCE: Duration = Duration::from_millis(50);
 const SAMPLES: u32 = 8;
@@ -50,6 +53,7 @@ struct Run<'a> {
     calls: Calls<'a>,
     watcher: &'a mut dyn Watcher,
     start: Instant,
+    sample_at: Option<Instant>,
     expected: BTreeMap<u32, Expected>,
 }
 
@@ -62,7 +66,8 @@ pub fn hold(
 ) -> Result<Trial, Error> {
     let _away_from_the_server = Pinned::to(&plan.cpus.phones)?;
     let calls = Calls::new(plan, server)?;
-    let mut run = Run { plan, load, calls, watcher, start: Instant::now(), expected: BTreeMap::new() };
+    let mut run =
+        Run { plan, load, calls, watcher, start: Instant::now(), sample_at: None, expected: BTreeMap::new() };
     let measured = run.measure();
     let Run { mut calls, watcher, expected, .. } = run;
     let (tally, count, fault) = (calls.phones.stop(), calls.count(), calls.fault.take());
@@ -79,8 +84,17 @@ pub fn hold(
             Trial::cut_short(load, format!("a phone could not be opened: {error}"), Some(Limit::Generator))
         }
         (Err(error), _) => return Err(error),
-        (Ok(None), _) if calls.opened == 0 => return Err(Error::Server(fault.unwrap_or_default())),
+        (Ok(None), _) if calls.opened == 0 => {
+            return Err(Error::Server(fault.into_iter().chain(leftover).collect::<Vec<_>>().join("; ")));
+        }
         (Ok(None), _) => Trial::cut_short(load, fault.unwrap_or_default(), None),
+        (Ok(Some(_)), _)
+            if matches!(plan.scenario, Scenario::Record(_)) && calls.packets_received.is_none() =>
+        {
+            return Err(Error::Server(
+                leftover.unwrap_or("the MRFP reports no rtp/pr, so its loss is unknown".into()),
+            ));
+        }
         (Ok(Some(measured)), _) => Trial::judge(plan, load, &measured, &tally?, &calls, &expected),
     };
     let trial = trial.with_fault(leftover);
@@ -121,6 +135,9 @@ impl Run<'_> {
         while self.is_sound()?
             && let Some(left) = end.checked_duration_since(Instant::now())
         {
+            if self.sample_at.take_if(|time| *time <= Instant::now()).is_some() {
+                self.take_samples()?;
+            }
             // One at a time, so that replies are read however far behind this is.
             if let Some(due) = self.next_arrival().filter(|due| *due <= Instant::now()) {
                 self.calls.open(due)?;
@@ -155,21 +172,25 @@ impl Run<'_> {
             _ => self.set_up(self.load / scenario.step())?,
         }
         let records = matches!(scenario, Scenario::Record(_));
-        if !records {
-            self.take_samples()?;
-        }
+        self.sample_at =
+            (!records).then(|| Instant::now() + (WARM_UP + self.plan.window).saturating_sub(SAMPLING));
         let start = self.calls.phones.epoch.elapsed() + WARM_UP;
         self.calls.phones.measure(&(start..start + self.plan.window));
         self.keep_up(Stage::WarmingUp, WARM_UP)?;
         let before = Reading::of(self.calls.server.process());
+        if self.next_arrival().is_some() {
+            self.calls.setup = Times::default();
+        }
         self.keep_up(Stage::Measuring, self.plan.window)?;
+        self.calls.note_unanswered();
         let (process, count) = (self.calls.server.process(), self.calls.count());
         let (after, kilobytes) = (Reading::of(process), process.and_then(Process::added_kilobytes));
         if records && self.is_sound()? {
             self.take_samples()?;
             self.keep_up(Stage::PlayingBack, FRAME * SAMPLE_FRAMES as u32)?;
         }
-        std::thread::sleep(COOL_DOWN);
+        // Long enough to tell whether a stream stopped just before the end.
+        std::thread::sleep(STALL + FRAME);
         let kilobytes_each =
             kilobytes.map(|all| all as f64 / (count as f64 * f64::from(scenario.step())).max(1.0));
         Ok(self.is_sound()?.then_some(Measured { before, after, kilobytes_each }))

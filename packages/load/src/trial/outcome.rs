@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use serde::Serialize;
 
 use super::Calls;
-use crate::machine::stolen_ticks;
+use crate::machine::{stolen_ticks, thread_time};
 use crate::phones::Tally;
 use crate::process::Usage;
 use crate::sound::Expected;
@@ -45,6 +45,8 @@ pub struct Figures {
     pub loss: f64,
     /// Added delay, or pacing error.
     pub delay_ms: Option<Percentiles>,
+    /// The server does not pass packets on as they come, so `delay_ms` is pacing error whatever the scenario.
+    pub is_self_paced: bool,
     pub jitter_ms: Option<Percentiles>,
     pub setup_ms: Option<Percentiles>,
     /// That of the worst sampled stream.
@@ -77,6 +79,8 @@ pub(super) struct Reading {
     time: Instant,
     usage: Option<Usage>,
     stolen: [u64; 2],
+    /// The CPU time of the controller.
+    own: Duration,
 }
 
 pub(super) struct Measured {
@@ -87,7 +91,12 @@ pub(super) struct Measured {
 
 impl Reading {
     pub(super) fn of(process: Option<&Process>) -> Self {
-        Self { time: Instant::now(), usage: process.and_then(Process::usage), stolen: stolen_ticks() }
+        Self {
+            time: Instant::now(),
+            usage: process.and_then(Process::usage),
+            stolen: stolen_ticks(),
+            own: thread_time(),
+        }
     }
 }
 
@@ -111,6 +120,8 @@ impl Figures {
         };
         let usages = before.usage.as_ref().zip(after.usage.as_ref());
         let cpu = usages.map(|(before, after)| cores((&before.total, &after.total)));
+        let (phones, controller) =
+            (tally.busy.div_duration_f64(plan.window), cores((&before.own, &after.own)));
         let (packets, loss) = match plan.scenario {
             Scenario::Record(_) => (
                 tally.sent,
@@ -123,6 +134,7 @@ impl Figures {
             packets_received: tally.received,
             loss,
             delay_ms: tally.delay.percentiles(),
+            is_self_paced: tally.is_self_paced,
             jitter_ms: tally.jitter.percentiles(),
             setup_ms: calls.setup.percentiles(),
             likeness: 0.0,
@@ -137,7 +149,11 @@ impl Figures {
                 .filter(|_| packets > 0)
                 .map(|cpu| cpu * plan.window.as_micros() as f64 / packets as f64),
             memory_kb: *kilobytes_each,
-            generator_cpu: tally.busy.div_duration_f64(plan.window),
+            generator_cpu: if plan.cpus.phones.len() == 1 {
+                phones + controller
+            } else {
+                phones.max(controller)
+            },
             generator_lateness_ms: tally.lateness.percentiles(),
             steal: share(
                 after.stolen[0].saturating_sub(before.stolen[0]),
@@ -208,7 +224,8 @@ impl Trial {
         // Phones that fall behind send less than the load, which the server may then hold with ease.
         let falls_behind = figures.generator_lateness_ms.is_some_and(|late| late.p50 > millis(crate::FRAME));
         faults.extend(falls_behind.then(|| "the phones fell behind".into()));
-        let limited_by = figures.limit(&plan.cpus, plan.bounds.delay).filter(|_| !faults.is_empty());
+        let limit = falls_behind.then_some(Limit::Generator).or(figures.limit(&plan.cpus, plan.bounds.delay));
+        let limited_by = limit.filter(|_| !faults.is_empty());
         Self { load, passed: faults.is_empty(), faults, limited_by, figures: Some(figures) }
     }
 
