@@ -84,8 +84,10 @@ fn every_sound_file_plays_as_ffmpeg_decodes_it() {
             ours.len(),
             theirs.len()
         );
+        // The reference decoder of AMR cuts its output to 13 bits, and ours does not.
+        let floor = if codec == "amr_nb" { 8.0 / 32_768.0 } else { 1e-4 };
         wrong += usize::from(
-            !(ratio > 20.0 || loudness(&error) < 1e-4) || ours.len().abs_diff(theirs.len()) > 320,
+            !(ratio > 20.0 || loudness(&error) < floor) || ours.len().abs_diff(theirs.len()) > 320,
         );
     }
     assert_eq!(wrong, 0);
