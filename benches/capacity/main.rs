@@ -82,7 +82,7 @@ impl Bench {
         )?)
     }
 
-    /// Each server's highest load, then mrfp at that of each peer, and all at half of their own.
+    /// Each server's highest load and half of it, then mrfp and each peer at the lower of their two.
     fn compare(&mut self, scenario: Scenario, peers: &[Kind], first: u32) -> Result<()> {
         let (plan, mut all) = (Plan { scenario, ..self.plan.clone() }, Vec::new());
         for &kind in [Kind::Mrfp].iter().chain(peers) {
@@ -94,10 +94,10 @@ impl Bench {
             all.push(contender);
         }
         let ours = all[0].series();
-        for theirs in all[1..].iter().map(Contender::series).collect::<Vec<_>>() {
+        for peer in 1..all.len() {
+            let theirs = all[peer].series();
             let [our_load, their_load] = [&ours, &theirs].map(|series| series.held.unwrap_or(0));
-            let (load, other) =
-                (our_load.min(their_load), all.iter().position(|each| each.series().server == theirs.server));
+            let load = our_load.min(their_load);
             let mut cost = |index: usize| -> Result<f64> {
                 let known =
                     all[index].series().trials.into_iter().find(|trial| trial.passed && trial.load == load);
@@ -105,7 +105,7 @@ impl Bench {
                     .cpu_us_per_packet
                     .context("no packets")
             };
-            let costs = [cost(other.unwrap_or(0))?, cost(0)?];
+            let costs = [cost(peer)?, cost(0)?];
             let [our_core, their_core] = [&ours, &theirs].map(|series| series.per_core.unwrap_or(f64::NAN));
             writeln!(
                 self.results.capacities,

@@ -4,12 +4,12 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use mrfp_codecs::Packet;
 use mrfp_codecs::dtmf::Key;
 
 use crate::inbound::{Decoding, KeyChange, Keypad, Reception, Reorder, Timeline};
 use crate::mixer::{Ear, Member};
 use crate::outbound::Outbound;
-use crate::packet::Packet;
 use crate::peer::{Peer, Sender};
 use crate::plane::Output;
 use crate::prefetch::{Prefetch, fetch, follow};

@@ -9,7 +9,6 @@ mod leg;
 mod mixer;
 mod orders;
 mod outbound;
-mod packet;
 mod peer;
 mod plane;
 mod prefetch;

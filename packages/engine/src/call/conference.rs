@@ -3,14 +3,13 @@
 use std::sync::{Arc, LazyLock};
 use std::time::{Duration, Instant};
 
-use mrfp_codecs::{Codec, L16_WIDE};
+use mrfp_codecs::{Codec, L16_WIDE, Packet};
 
 use super::Call;
 use super::playing::sounding;
 use super::routing::unpack;
 use crate::inbound::{Gap, JitterBuffer};
 use crate::mixer::Candidate;
-use crate::packet::Packet;
 use crate::plane::{BATCH, Output, Scratch};
 use crate::prefetch::{follow, walk};
 use crate::{Event, LegSettings, Recorded};
@@ -81,7 +80,7 @@ impl Call {
         self.mixer.candidates.clear();
         for first in (0..self.legs.len()).step_by(BATCH) {
             let batch = first..self.legs.len().min(first + BATCH);
-            if self.legs.len() > 2 {
+            if self.fetches_legs_in_turn() {
                 walk(|depth| follow(&self.legs[batch.clone()], depth));
             }
             batch.for_each(|index| self.take_voice(index, beat, scratch, output));

@@ -69,6 +69,11 @@ impl Call {
         if self.legs[source].member.is_some() { source..source + 1 } else { 0..self.legs.len() }
     }
 
+    /// A conference may be too large for the cache, so its legs are fetched as the mixer comes to them.
+    fn fetches_legs_in_turn(&self) -> bool {
+        self.legs.len() > 2
+    }
+
     pub(crate) fn needs_beat(&self) -> bool {
         !self.plays.is_empty()
             || self.legs.iter().any(|leg| leg.member.is_some() || !leg.recordings.is_empty())
@@ -125,8 +130,7 @@ impl Call {
 
 impl Prefetch for Call {
     fn prefetch(&self, depth: u8) {
-        // A conference, which may be large, fetches its legs as it comes to them.
-        if self.legs.len() <= 2 {
+        if !self.fetches_legs_in_turn() {
             follow(&self.legs[..], depth);
             follow(&self.plays[..], depth);
         }

@@ -5,13 +5,12 @@ use std::net::SocketAddr;
 use std::time::Instant;
 
 use mrfp_codecs::dtmf::{EventPayload, Keys};
-use mrfp_codecs::{Codec, Encoding, Frame, Frames, Malformed};
+use mrfp_codecs::{Codec, Encoding, Frame, Frames, Malformed, Packet};
 
 use super::Call;
 use crate::inbound::{Decoding, Gap, KeyChange, Verdict};
 use crate::leg::Leg;
 use crate::outbound::Feed;
-use crate::packet::Packet;
 use crate::plane::{Output, Scratch};
 use crate::{Event, LegSettings, Payload, Recorded};
 

@@ -7,10 +7,9 @@
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
-use mrfp_codecs::{Codec, Decoder, Encoding, Frame, FrameKind, Frames, MAX_PACKET_MS, VoiceDetector};
+use mrfp_codecs::{Codec, Decoder, Encoding, Frame, FrameKind, Frames, MAX_PACKET_MS, Packet, VoiceDetector};
 
 use super::lateness::Lateness;
-use crate::packet::Packet;
 use crate::prefetch::{Prefetch, fetch, follow};
 use crate::to_samples;
 

@@ -4,7 +4,8 @@ use std::time::{Duration, Instant};
 
 use rtcp::reception_report::ReceptionReport;
 
-use crate::packet::Packet;
+use mrfp_codecs::Packet;
+
 use crate::{LegStatistics, to_samples, to_time};
 
 /// Outside this range, a step in sequence numbers is a new start rather than loss or disorder.

@@ -3,8 +3,9 @@
 use std::ops::Range;
 use std::time::{Duration, Instant};
 
+use mrfp_codecs::Packet;
+
 use crate::MAX_DATAGRAM;
-use crate::packet::Packet;
 
 const MAX_HELD: usize = 8;
 /// A packet further ahead than this is not waited in front of.

@@ -2,7 +2,8 @@
 
 use std::time::{Duration, Instant};
 
-use crate::packet::Packet;
+use mrfp_codecs::Packet;
+
 use crate::to_time;
 
 /// How much earlier than its timestamp says a packet may come.

@@ -6,6 +6,8 @@
 use std::ops::Range;
 use std::time::Duration;
 
+use mrfp_codecs::Packet;
+
 use super::{Mouth, Tally};
 use crate::sound::Sample;
 use crate::{FRAME, Format};
@@ -51,23 +53,6 @@ pub(crate) struct Ear {
     pub(super) sample: Option<Sample>,
 }
 
-/// The marker, payload type, timestamp and payload (RFC 3550 5.1).
-fn read(datagram: &[u8]) -> Option<(bool, u8, u32, &[u8])> {
-    let (&[flags, kind, _, _, time @ .., _, _, _, _], rest) = datagram.split_first_chunk::<12>()?;
-    let mut payload = rest.get(4 * usize::from(flags & 15)..).filter(|_| flags >> 6 == 2)?;
-    if flags & 0x10 != 0 {
-        payload =
-            payload.get(4 + 4 * usize::from(u16::from_be_bytes([*payload.get(2)?, *payload.get(3)?]))..)?;
-    }
-    let padding = if flags & 0x20 != 0 { usize::from(*payload.last()?) } else { 0 };
-    Some((
-        kind >> 7 == 1,
-        kind & 0x7F,
-        u32::from_be_bytes(time),
-        &payload[..payload.len().checked_sub(padding)?],
-    ))
-}
-
 impl Ear {
     pub(crate) fn new(format: Format, source: Source, since: Duration) -> Self {
         let (pace, pace_since) = ([i64::MAX; 2], since);
@@ -97,8 +82,8 @@ impl Ear {
         tally: &mut Tally,
     ) {
         let encoding = self.format.encoding;
-        let Some((marker, _, timestamp, payload)) =
-            read(datagram).filter(|read| read.1 == encoding.usual_type)
+        let Some(Packet { marker, timestamp, payload, .. }) =
+            Packet::read(datagram).filter(|packet| packet.payload_type == encoding.usual_type)
         else {
             return;
         };

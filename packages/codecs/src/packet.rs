@@ -1,17 +1,18 @@
 //! Reading an RTP packet (RFC 3550 5.1). The `rtp` crate's reader allocates for CSRC lists and extensions.
 
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Packet<'a> {
-    pub(crate) marker: bool,
-    pub(crate) payload_type: u8,
-    pub(crate) sequence: u16,
-    pub(crate) timestamp: u32,
-    pub(crate) ssrc: u32,
-    pub(crate) payload: &'a [u8],
+#[non_exhaustive]
+pub struct Packet<'a> {
+    pub marker: bool,
+    pub payload_type: u8,
+    pub sequence: u16,
+    pub timestamp: u32,
+    pub ssrc: u32,
+    pub payload: &'a [u8],
 }
 
 impl<'a> Packet<'a> {
-    pub(crate) fn read(datagram: &'a [u8]) -> Option<Self> {
+    pub fn read(datagram: &'a [u8]) -> Option<Self> {
         let (&[flags, kind, s0, s1, t0, t1, t2, t3, c0, c1, c2, c3], rest) = datagram.split_first_chunk()?;
         let mut payload = rest.get(4 * usize::from(flags & 15)..).filter(|_| flags >> 6 == 2)?;
         if flags & 0x10 != 0 {
@@ -31,7 +32,7 @@ impl<'a> Packet<'a> {
         })
     }
 
-    pub(crate) fn with_payload(self, payload: &[u8]) -> Packet<'_> {
+    pub fn with_payload(self, payload: &[u8]) -> Packet<'_> {
         Packet { payload, ..self }
     }
 }
