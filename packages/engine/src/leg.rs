@@ -6,7 +6,9 @@ use std::time::{Duration, Instant};
 
 use mrfp_codecs::Packet;
 use mrfp_codecs::dtmf::Key;
+use rtcp::extended_report::VoIPMetricsReportBlock;
 
+use crate::call::jitter_limit;
 use crate::inbound::{Decoding, KeyChange, Keypad, Reorder, Timeline};
 use crate::mixer::{Ear, Member};
 use crate::outbound::Outbound;
@@ -15,7 +17,8 @@ use crate::plane::Output;
 use crate::prefetch::{Prefetch, fetch, follow};
 use crate::recording::Recording;
 use crate::reports::{Epoch, Postscript};
-use crate::session::Session;
+use crate::session::{LONGEST_WAIT, Session};
+use crate::voip_metrics::{Bursts, Waits};
 use crate::{Latch, LegId, LegSettings, LegStatistics, Payload};
 
 pub(crate) struct Leg {
@@ -38,7 +41,8 @@ pub(crate) struct Leg {
     pub(crate) member: Option<Box<Member>>,
     pub(crate) ear: Ear,
     pub(crate) recordings: Vec<Recording>,
-    session: Session,
+    pub(crate) bursts: Bursts,
+    pub(crate) session: Session,
 }
 
 impl Leg {
@@ -64,6 +68,7 @@ impl Leg {
             is_playing: false,
             played_key: None,
             is_relaying: false,
+            bursts: Bursts::default(),
             session: Session::new(id, statistics, epoch, random, now),
         }
     }
@@ -74,8 +79,7 @@ impl Leg {
             self.outbound.pass_on_limit(None);
         }
         self.session.configure(&settings);
-        self.outbound.set_destination(self.session.peer.rtp(), output);
-        self.outbound.set_format(settings.send.as_ref(), output);
+        self.outbound.configure(&settings, self.session.peer.rtp(), output);
         self.keys.expects_events = settings.receive.iter().any(|(_, each)| matches!(each, Payload::Keys(_)));
         if settings.seat != self.settings.seat {
             self.ears().for_each(Ear::reseat);
@@ -106,6 +110,7 @@ impl Leg {
 
     pub(crate) fn stop_playing(&mut self, output: &mut Output<'_>) {
         self.is_playing = false;
+        self.outbound.end_play();
         self.release_played_key(output);
     }
 
@@ -129,7 +134,7 @@ impl Leg {
         let read = Packet::read(datagram)
             .and_then(|packet| Some((packet, self.settings.payload(packet.payload_type)?)));
         let Some((packet, payload)) = read else {
-            output.totals.malformed.add(1);
+            self.session.count_unusable(datagram, output);
             return None;
         };
         let rate = if let Payload::Audio(codec) = payload { Some(codec.encoding().rate) } else { None };
@@ -137,6 +142,15 @@ impl Leg {
             self.outbound.set_destination(Some(from), output);
         }
         Some(packet)
+    }
+
+    /// Notes that a packet has its turn, after some that have missed theirs.
+    pub(crate) fn pass_over(&mut self, missing: u16) {
+        self.timeline.miss(missing);
+        self.bursts.note(missing);
+        if missing > 0 {
+            self.session.statistics.rare.holes.add(1);
+        }
     }
 
     /// How long to wait for a packet that is missing.
@@ -153,8 +167,38 @@ impl Leg {
     pub(crate) fn poll(&mut self, output: &mut Output<'_>) {
         self.outbound.poll(output);
         if self.session.reporter.take_turn(output.now) {
-            self.session.send_rtcp(&self.outbound.sending(output.now), Postscript::None, output);
+            self.session.send_rtcp(
+                &self.outbound.sending(output.now),
+                self.metrics(),
+                Postscript::None,
+                output,
+            );
         }
+    }
+
+    fn metrics(&self) -> Option<VoIPMetricsReportBlock> {
+        let (ssrc, statistics) =
+            (self.session.far_ssrc().filter(|_| self.settings.reports_metrics)?, &self.session.statistics);
+        let quality = statistics.quality();
+        let score = match statistics.payload_type().and_then(|number| self.settings.payload(number)) {
+            Some(Payload::Audio(codec)) => quality.score(codec.encoding()),
+            _ => None,
+        };
+        let packing =
+            Duration::from_millis(self.outbound.format().map_or(0, |format| format.packet_ms.into()));
+        let waits = match self.member.as_ref().and_then(|member| member.jitter.as_ref()) {
+            Some(jitter) => {
+                let longest = jitter_limit(&self.settings);
+                Waits { nominal: jitter.wait(longest), longest, in_all: jitter.wait(longest) + packing }
+            }
+            // Only a packet after a missing one waits at all.
+            None => Waits {
+                nominal: self.patience(),
+                longest: self.settings.longest_wait.unwrap_or(LONGEST_WAIT),
+                in_all: packing,
+            },
+        };
+        Some(self.bursts.block(ssrc, &quality, score, &waits))
     }
 
     pub(crate) fn deadline(&self) -> Instant {
@@ -166,7 +210,7 @@ impl Leg {
     pub(crate) fn close(&mut self, output: &mut Output<'_>) {
         self.recordings.drain(..).for_each(|recording| recording.finish(output.now));
         self.outbound.interrupt(output);
-        self.session.close(&self.outbound.sending(output.now), output);
+        self.session.close(&self.outbound.sending(output.now), self.metrics(), output);
     }
 }
 

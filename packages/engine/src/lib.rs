@@ -15,12 +15,14 @@ mod peer;
 mod plane;
 mod prefetch;
 mod programme;
+mod quality;
 mod recording;
 mod reports;
 mod session;
 mod statistics;
 mod threads;
 pub mod video;
+mod voip_metrics;
 
 use std::net::SocketAddr;
 use std::time::Duration;
@@ -28,8 +30,11 @@ use std::time::Duration;
 pub use orders::*;
 pub use plane::Plane;
 pub use programme::{Part, Programme, Progress, Steering};
-pub use statistics::{Counter, LegStatistics, Totals};
-pub use threads::{Engine, Logic, Pool, PortError, PortPair, Ports, WorkerStatus, raise_open_file_limit};
+pub use quality::{FarEnd, Quality, Score};
+pub use statistics::{Counter, Fault, LegStatistics, Route, Totals};
+pub use threads::{
+    Captured, Engine, Logic, Pool, PortError, PortPair, Ports, WorkerStatus, raise_open_file_limit,
+};
 
 /// The beat of play-out, mixing, key packets and comfort noise.
 const FRAME: Duration = Duration::from_millis(20);

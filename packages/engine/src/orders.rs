@@ -83,9 +83,24 @@ pub struct LegSettings {
     pub party: Option<u64>,
     /// For a leg of the video plane, which has no use for the fields about sound.
     pub video: Option<Box<video::Settings>>,
+    /// With it, nothing is sent or taken in clear.
+    pub protection: Option<Arc<Protection>>,
+    /// Add the VoIP metrics of RFC 3611 to reports.
+    pub reports_metrics: bool,
+}
+
+/// The keys of SRTP. Until the far end's are known, there are none for receiving.
+#[derive(Debug)]
+pub struct Protection {
+    pub send: mrfp_srtp::Keys,
+    pub receive: mrfp_srtp::Keys,
 }
 
 impl LegSettings {
+    pub(crate) fn sending_keys(&self) -> Option<&mrfp_srtp::Keys> {
+        self.protection.as_ref().map(|protection| &protection.send)
+    }
+
     pub(crate) fn payload(&self, payload_type: u8) -> Option<&Payload> {
         self.receive.iter().find(|(each, _)| *each == payload_type).map(|(_, payload)| payload)
     }

@@ -58,8 +58,16 @@ impl Peer {
 
     /// Judges the sender of a well-formed RTP packet.
     pub(crate) fn rtp_from(&mut self, from: SocketAddr) -> Sender {
-        if self.armed.is_some_and(|latch| latch == Latch::Next || self.rtp() != Some(from)) {
+        let sender = self.judge(from);
+        if sender == Sender::JustLatched {
             (self.armed, self.latched, self.latched_rtcp) = (None, Some(from), None);
+        }
+        sender
+    }
+
+    /// What [`Self::rtp_from`] would say.
+    pub(crate) fn judge(&self, from: SocketAddr) -> Sender {
+        if self.armed.is_some_and(|latch| latch == Latch::Next || self.rtp() != Some(from)) {
             return Sender::JustLatched;
         }
         let known = match self.latched {

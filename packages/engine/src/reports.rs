@@ -3,6 +3,7 @@
 use std::time::{Duration, Instant, SystemTime};
 
 use bytes::Bytes;
+use rtcp::extended_report::{ExtendedReport, VoIPMetricsReportBlock};
 use rtcp::goodbye::Goodbye;
 use rtcp::payload_feedbacks::full_intra_request::{FirEntry, FullIntraRequest};
 use rtcp::payload_feedbacks::picture_loss_indication::PictureLossIndication;
@@ -18,10 +19,27 @@ const RECEIVER_REPORT: u8 = 201;
 const OLD_INTRA_REQUEST: u8 = 192;
 const TRANSPORT_FEEDBACK: u8 = 205;
 const PAYLOAD_FEEDBACK: u8 = 206;
+const EXTENDED_REPORT: u8 = 207;
 const INTERVAL: Duration = Duration::from_secs(5);
 /// Reports are due at multiples of this, so that many share one wake-up.
 const GRID_MS: u128 = 100;
 const SECONDS_FROM_1900_TO_1970: u64 = 2_208_988_800;
+
+/// The packets of a compound one, or the blocks of an extended report: both give their length in one way. Each has
+/// at least four bytes.
+fn parts(mut bytes: &[u8]) -> impl Iterator<Item = &[u8]> {
+    std::iter::from_fn(move || {
+        let &[_, _, high, low] = bytes.first_chunk()?;
+        bytes.split_off(..4 + 4 * usize::from(u16::from_be_bytes([high, low])))
+    })
+}
+
+pub(crate) fn extended_blocks(datagram: &[u8]) -> impl Iterator<Item = &[u8]> {
+    parts(datagram)
+        .filter(|packet| packet[1] == EXTENDED_REPORT)
+        .filter_map(|packet| packet.get(8..))
+        .flat_map(parts)
+}
 
 /// Ties the plane's time to the calendar.
 #[derive(Clone, Copy)]
@@ -96,25 +114,17 @@ pub(crate) enum KeyRequest {
 
 impl KeyRequest {
     /// The first in a compound packet that is meant for our stream.
-    pub(crate) fn find(mut datagram: &[u8], our_ssrc: u32) -> Option<Self> {
-        loop {
-            let &[flags, kind, high, low] = datagram.first_chunk()?;
-            let mut packet = datagram.split_off(..4 + 4 * usize::from(u16::from_be_bytes([high, low])))?;
-            let found = match (kind, flags & 31) {
-                (OLD_INTRA_REQUEST, _) | (PAYLOAD_FEEDBACK, 1) => Some(Self::PictureLoss),
-                (PAYLOAD_FEEDBACK, 4) => {
-                    let entries = packet.split_off(12..)?.as_chunks::<8>().0;
-                    entries
-                        .iter()
-                        .find(|entry| entry[..4] == our_ssrc.to_be_bytes())
-                        .map(|entry| Self::FullIntra(entry[4]))
-                }
-                _ => None,
-            };
-            if found.is_some() {
-                return found;
+    pub(crate) fn find(datagram: &[u8], our_ssrc: u32) -> Option<Self> {
+        parts(datagram).find_map(|packet| match (packet[1], packet[0] & 31) {
+            (OLD_INTRA_REQUEST, _) | (PAYLOAD_FEEDBACK, 1) => Some(Self::PictureLoss),
+            (PAYLOAD_FEEDBACK, 4) => {
+                let mut entries = packet.get(12..)?.as_chunks::<8>().0.iter();
+                entries
+                    .find(|entry| entry[..4] == our_ssrc.to_be_bytes())
+                    .map(|entry| Self::FullIntra(entry[4]))
             }
-        }
+            _ => None,
+        })
     }
 }
 
@@ -126,10 +136,13 @@ pub(crate) struct Received {
 }
 
 impl Received {
+    pub(crate) fn about(&self, ssrc: u32) -> Option<&ReceptionReport> {
+        self.blocks.iter().find(|block| block.ssrc == ssrc)
+    }
+
     pub(crate) fn read(datagram: &[u8]) -> Option<Self> {
-        let &[_, kind, high, low] = datagram.first_chunk()?;
-        let mut first = datagram.get(..4 + 4 * usize::from(u16::from_be_bytes([high, low])))?;
-        match kind {
+        let mut first = parts(datagram).next()?;
+        match first[1] {
             SENDER_REPORT => SenderReport::unmarshal(&mut first)
                 .map(|report| Self {
                     ssrc: report.ssrc,
@@ -199,19 +212,18 @@ impl Reporter {
     /// Returns the round-trip time, if the report shows it.
     pub(crate) fn heard(&mut self, report: &Received, our_ssrc: u32, now: Instant) -> Option<Duration> {
         self.last_heard = report.reading.map(|reading| ((reading.ntp >> 16) as u32, now)).or(self.last_heard);
-        let block =
-            report.blocks.iter().find(|block| block.ssrc == our_ssrc && block.last_sender_report != 0)?;
+        let block = report.about(our_ssrc).filter(|block| block.last_sender_report != 0)?;
         let trip = ((self.epoch.ntp(now) >> 16) as u32)
             .wrapping_sub(block.last_sender_report)
             .wrapping_sub(block.delay);
         (trip < 60 << 16).then(|| Duration::from_secs(trip.into()) / (1 << 16))
     }
 
-    /// Writes a compound packet: a report, our name and the postscript.
+    /// Writes a compound packet: a report, our name, any metrics and the postscript.
     pub(crate) fn write(
         &mut self,
         sending: &Sending,
-        mut block: Option<ReceptionReport>,
+        (mut block, metrics): (Option<ReceptionReport>, Option<VoIPMetricsReportBlock>),
         postscript: Postscript,
         now: Instant,
         datagram: &mut Vec<u8>,
@@ -238,6 +250,9 @@ impl Reporter {
         self.sent_before = [self.sent_before[1], sending.packets];
         let items = vec![SourceDescriptionItem { sdes_type: SdesType::SdesCname, text: self.name.clone() }];
         append(&SourceDescription { chunks: vec![SourceDescriptionChunk { source: ssrc, items }] });
+        if let Some(metrics) = metrics {
+            append(&ExtendedReport { sender_ssrc: ssrc, reports: vec![Box::new(metrics)] });
+        }
         match postscript {
             Postscript::None => {}
             // The crate pads any other length of reason, even none, in a way that readers call malformed.

@@ -4,17 +4,22 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use arrayvec::ArrayVec;
 use mrfp_codecs::Packet;
+use mrfp_srtp::{Protocol, Receiver, Refusal};
+use rtcp::extended_report::VoIPMetricsReportBlock;
 
 use crate::inbound::Reception;
 use crate::peer::{Peer, Sender};
 use crate::plane::Output;
-use crate::reports::{Epoch, Postscript, Received, Reporter, Sending};
-use crate::{Channel, Event, LegId, LegSettings, LegStatistics, to_samples};
+use crate::reports::{Epoch, Postscript, Received, Reporter, Sending, extended_blocks};
+use crate::{
+    Channel, Event, Fault, LegId, LegSettings, LegStatistics, MAX_DATAGRAM, to_samples, to_time, voip_metrics,
+};
 
 /// Long enough for a packet that changed places with the next.
 const SHORTEST_WAIT: Duration = Duration::from_millis(30);
-const LONGEST_WAIT: Duration = Duration::from_millis(100);
+pub(crate) const LONGEST_WAIT: Duration = Duration::from_millis(100);
 
 pub(crate) struct Session {
     leg: LegId,
@@ -23,6 +28,10 @@ pub(crate) struct Session {
     pub(crate) reporter: Reporter,
     pub(crate) statistics: Arc<LegStatistics>,
     without_rtcp: bool,
+    /// For each channel, while the leg has SRTP.
+    receivers: Option<Box<[Receiver; 2]>>,
+    /// With the number of our next report.
+    rtcp_sender: (mrfp_srtp::Sender, u64),
 }
 
 impl Session {
@@ -41,6 +50,8 @@ impl Session {
             reporter: Reporter::new(epoch, random, now),
             statistics,
             without_rtcp: false,
+            receivers: None,
+            rtcp_sender: (mrfp_srtp::Sender::new(Protocol::Rtcp), 0),
         }
     }
 
@@ -48,6 +59,54 @@ impl Session {
         self.peer.configure(settings);
         self.without_rtcp = settings.without_rtcp;
         settings.party.into_iter().for_each(|party| self.reporter.name_after(party));
+        self.rtcp_sender.0.rekey(settings.sending_keys());
+        self.receivers = settings.protection.as_ref().map(|protection| {
+            let fresh = || Box::new([Protocol::Rtp, Protocol::Rtcp].map(Receiver::new));
+            let mut receivers = self.receivers.take().unwrap_or_else(fresh);
+            receivers.iter_mut().for_each(|receiver| receiver.rekey(&protection.receive));
+            receivers
+        });
+    }
+
+    /// The datagram in clear, which may be put in `room`.
+    pub(crate) fn unprotect<'a>(
+        &mut self,
+        (channel, from): (Channel, SocketAddr),
+        datagram: &'a [u8],
+        room: &'a mut ArrayVec<u8, MAX_DATAGRAM>,
+        output: &Output<'_>,
+    ) -> Option<&'a [u8]> {
+        let Some(receivers) = &mut self.receivers else { return Some(datagram) };
+        // A stranger's copy of a packet must not make the real one a replay.
+        if channel == Channel::Rtp && self.peer.judge(from) == Sender::Foreign {
+            self.statistics.count_stranger(from, output.totals);
+            return None;
+        }
+        room.try_extend_from_slice(datagram).ok()?;
+        match receivers[channel as usize].open(room) {
+            Ok(length) => return Some(&room[..length]),
+            Err(Refusal::Replayed) => self.count_drop(Fault::Late, output),
+            Err(Refusal::Unauthentic) => self.count_drop(Fault::Unauthentic, output),
+        }
+        None
+    }
+
+    pub(crate) fn count_drop(&self, fault: Fault, output: &Output<'_>) {
+        self.statistics.count_drop(fault, output.totals);
+    }
+
+    /// Counts a datagram that is not RTP of a type that was agreed.
+    pub(crate) fn count_unusable(&self, datagram: &[u8], output: &Output<'_>) {
+        Packet::read(datagram)
+            .into_iter()
+            .for_each(|packet| self.statistics.rare.unknown_type.set(packet.payload_type.into()));
+        self.count_drop(Fault::Malformed, output);
+    }
+
+    /// Counts the packet that was admitted last as having missed its turn.
+    pub(crate) fn count_late(&self, output: &Output<'_>) {
+        self.statistics.rare.discarded.add((!self.reception.is_duplicate()).into());
+        self.count_drop(Fault::Late, output);
     }
 
     /// Checks and counts an RTP packet. `rate` is that of its timestamp, if it moves with the clock.
@@ -63,12 +122,12 @@ impl Session {
             Sender::Known => {}
             Sender::JustLatched => output.report(Event::Latched(self.leg, from)),
             Sender::Foreign => {
-                output.totals.foreign.add(1);
+                self.statistics.count_stranger(from, output.totals);
                 return None;
             }
         }
         if !self.peer.within_rate(output.now) && sender == Sender::Known {
-            output.totals.excess.add(1);
+            self.count_drop(Fault::Excess, output);
             return None;
         }
         self.reception.count(packet, rate, output.now, &self.statistics);
@@ -90,15 +149,28 @@ impl Session {
         output: &Output<'_>,
     ) -> Option<Received> {
         let Some(mut report) = Received::read(datagram) else {
-            output.totals.malformed.add(1);
+            self.count_drop(Fault::Malformed, output);
             return None;
         };
         if !self.peer.accepts_rtcp(from, self.reception.ssrc() == Some(report.ssrc)) {
-            output.totals.foreign.add(1);
+            self.count_drop(Fault::Foreign, output);
             return None;
         }
         if let Some(trip) = self.reporter.heard(&report, ssrc, output.now) {
             self.statistics.delay.set(to_samples(trip / 2, rate));
+            self.statistics.rare.round_trip_micros.set(trip.as_micros() as u64);
+        }
+        if let Some(block) = report.about(ssrc) {
+            // The count has 24 bits, and is below zero if more packets were doubled than lost.
+            self.statistics.rare.far_lost.set(if block.total_lost < 1 << 23 {
+                block.total_lost.into()
+            } else {
+                0
+            });
+            self.statistics.rare.far_jitter_micros.set(to_time(block.jitter, rate).as_micros() as u64);
+        }
+        if let Some(tenths) = voip_metrics::mos_of(ssrc, extended_blocks(datagram)) {
+            self.statistics.rare.far_mos_tenths.set(tenths.into());
         }
         report.reading = report.reading.filter(|_| self.reception.ssrc() == Some(report.ssrc));
         if let Some((reading, (last, rate))) = report.reading.zip(self.reception.last()) {
@@ -120,17 +192,35 @@ impl Session {
         self.reception.ssrc()
     }
 
-    pub(crate) fn send_rtcp(&mut self, sending: &Sending, postscript: Postscript, output: &mut Output<'_>) {
+    pub(crate) fn send_rtcp(
+        &mut self,
+        sending: &Sending,
+        metrics: Option<VoIPMetricsReportBlock>,
+        postscript: Postscript,
+        output: &mut Output<'_>,
+    ) {
         let Some(to) = self.peer.rtcp().filter(|_| !self.without_rtcp) else { return };
         output.datagram.clear();
-        self.reporter.write(sending, self.reception.report(), postscript, output.now, output.datagram);
-        output.wire.send(self.leg, Channel::Rtcp, to, output.datagram);
+        self.reporter.write(
+            sending,
+            (self.reception.report(), metrics),
+            postscript,
+            output.now,
+            output.datagram,
+        );
+        let (sender, number) = &mut self.rtcp_sender;
+        output.send((self.leg, Channel::Rtcp), to, sender, std::mem::replace(number, *number + 1));
     }
 
-    pub(crate) fn close(&mut self, sending: &Sending, output: &mut Output<'_>) {
+    pub(crate) fn close(
+        &mut self,
+        sending: &Sending,
+        metrics: Option<VoIPMetricsReportBlock>,
+        output: &mut Output<'_>,
+    ) {
         // RFC 3550 6.3.7: whoever has sent nothing says no goodbye.
         if sending.packets > 0 {
-            self.send_rtcp(sending, Postscript::Goodbye, output);
+            self.send_rtcp(sending, metrics, Postscript::Goodbye, output);
         }
     }
 }

@@ -21,7 +21,7 @@ const MAX_JITTER_LIMIT: Duration = Duration::from_secs(1);
 static LINEAR: LazyLock<Arc<dyn Codec>> =
     LazyLock::new(|| L16_WIDE.codec("").expect("L16 has no parameters"));
 
-fn jitter_limit(settings: &LegSettings) -> Duration {
+pub(crate) fn jitter_limit(settings: &LegSettings) -> Duration {
     settings.longest_wait.unwrap_or(DEFAULT_JITTER_LIMIT).min(MAX_JITTER_LIMIT)
 }
 

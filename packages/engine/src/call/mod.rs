@@ -14,6 +14,7 @@ use crate::mixer::Mixer;
 use crate::plane::{Output, Scratch};
 use crate::prefetch::{Prefetch, follow};
 use crate::{CallId, FRAME, LegId};
+pub(crate) use conference::jitter_limit;
 pub(crate) use playing::Playing;
 
 /// After a longer stall, the missed frames are not sent in a burst: the stream resumes after a pause.

@@ -83,6 +83,8 @@ fn play_to<'a>(
     if leg.is_playing && !was_playing {
         // A key of the other party would otherwise keep the play off the stream.
         leg.outbound.interrupt(output);
+    } else if was_playing && !leg.is_playing {
+        leg.outbound.end_play();
     }
     hold_key(leg, cursors.clone(), output);
     let sends_keys = leg.outbound.sends_keys();

@@ -12,7 +12,7 @@ use crate::inbound::{Decoding, Gap, KeyChange, Verdict};
 use crate::leg::Leg;
 use crate::outbound::Feed;
 use crate::plane::{Output, Scratch};
-use crate::{Event, LegSettings, Payload, Recorded};
+use crate::{Event, Fault, LegSettings, Payload, Recorded, to_time};
 
 /// A level and up to 31 reflection coefficients.
 const MAX_COMFORT_NOISE_BYTES: usize = 32;
@@ -66,10 +66,10 @@ impl Call {
         let leg = &mut self.legs[source];
         let patience = leg.patience();
         match leg.reorder.offer(&packet, output.now, patience) {
-            Verdict::Use(missing) => leg.timeline.miss(missing),
+            Verdict::Use(missing) => leg.pass_over(missing),
             Verdict::Restart => leg.timeline.restart(),
             Verdict::Held => return,
-            Verdict::Late => return output.totals.late.add(1),
+            Verdict::Late => return leg.session.count_late(output),
         }
         self.deliver(source, &packet, scratch, output);
         self.release(source, false, scratch, output);
@@ -96,7 +96,7 @@ impl Call {
         while let Some((packet, missing)) =
             self.legs[source].reorder.release(std::mem::take(&mut give_up), &mut buffer)
         {
-            self.legs[source].timeline.miss(missing);
+            self.legs[source].pass_over(missing);
             self.deliver(source, &packet, scratch, output);
         }
         scratch.payload = buffer;
@@ -118,8 +118,11 @@ impl Call {
         }
         let Ok(encoding) = unpack(&leg.settings, packet, &mut scratch.frames).map(Codec::encoding) else {
             leg.timeline.miss(1);
-            return output.totals.malformed.add(1);
+            return leg.session.count_drop(Fault::Malformed, output);
         };
+        if leg.settings.reports_metrics && scratch.frames.samples() > 0 {
+            leg.bursts.packet_time = to_time(scratch.frames.samples(), encoding.rate);
+        }
         let gap = leg.timeline.place(packet, scratch.frames.samples(), encoding.rate, output.now);
         leg.outbound.request_mode(encoding, scratch.frames.mode_request, output.now);
         leg.keys.sound_arrived(output.now, &mut scratch.key_changes);

@@ -11,7 +11,7 @@ use mrfp_codecs::{Codec, Decoder, Encoding, Frame, FrameKind, Frames, MAX_PACKET
 
 use super::lateness::Lateness;
 use crate::prefetch::{Prefetch, fetch, follow};
-use crate::to_samples;
+use crate::{to_samples, to_time};
 
 /// Added to the wait that the network calls for.
 const MARGIN_MS: i64 = 8;
@@ -87,6 +87,13 @@ impl JitterBuffer {
 
     pub(crate) fn encoding(&self) -> &'static Encoding {
         self.encoding
+    }
+
+    /// How long the newest packet waits for its turn.
+    pub(crate) fn wait(&self, limit: Duration) -> Duration {
+        let expected = self.lateness.expected(self.units(limit.as_millis() as i64)) + self.units(MARGIN_MS);
+        let units = self.newest.as_ref().map_or(0, |newest| expected - newest.lateness);
+        to_time(units.max(0) as u32, self.encoding.rate).min(limit)
     }
 
     fn units(&self, ms: i64) -> i64 {

@@ -16,6 +16,9 @@ pub(crate) struct Reception {
     ssrc: Option<u32>,
     /// With the count of wrap-arounds in its upper half.
     highest: u32,
+    /// Bit n is the packet that is n before the highest.
+    seen: u64,
+    is_duplicate: bool,
     expected: u32,
     received: u32,
     /// `expected` and `received` at the last report.
@@ -25,6 +28,7 @@ pub(crate) struct Reception {
     /// In sixteenths of a timestamp unit.
     jitter: u32,
     rate: u32,
+    payload_type: u8,
 }
 
 impl Reception {
@@ -45,7 +49,12 @@ impl Reception {
             };
             step = 1;
         }
-        let step = step.max(0) as u32;
+        let (step, bit) = (step.max(0) as u32, 1_u64.unbounded_shl(step.min(0).unsigned_abs().into()));
+        self.seen = self.seen.unbounded_shl(step);
+        (self.is_duplicate, self.seen) = (self.seen & bit != 0, self.seen | bit);
+        if self.is_duplicate {
+            statistics.rare.duplicates.add(1);
+        }
         self.highest = self.highest.wrapping_add(step);
         (self.expected, self.received) = (self.expected.wrapping_add(step), self.received.wrapping_add(1));
         statistics.packets_received.add(1);
@@ -62,7 +71,16 @@ impl Reception {
                 statistics.jitter.set((self.jitter / 16).into());
             }
         }
-        self.rate = rate;
+        if (self.rate, self.payload_type) != (rate, packet.payload_type) {
+            (self.rate, self.payload_type) = (rate, packet.payload_type);
+            statistics.rare.clock_rate.set(rate.into());
+            statistics.rare.payload_type.set(packet.payload_type.into());
+        }
+    }
+
+    /// Whether the packet that was counted last had come before.
+    pub(crate) fn is_duplicate(&self) -> bool {
+        self.is_duplicate
     }
 
     pub(crate) fn ssrc(&self) -> Option<u32> {

@@ -16,7 +16,7 @@ use crate::inbound::{Gap, KeyChange};
 use crate::plane::Output;
 use crate::prefetch::{Prefetch, fetch};
 use crate::reports::Sending;
-use crate::{FRAME, LegId, LegStatistics, SendFormat, to_time};
+use crate::{FRAME, LegId, LegSettings, LegStatistics, Route, SendFormat, to_time};
 use audio::Audio;
 use keys::KeySender;
 pub(crate) use stream::Stream;
@@ -37,6 +37,7 @@ pub(crate) struct Outbound {
     keys: KeySender,
     /// What fed the stream last; `None` makes the next input start afresh.
     feed: Option<Feed>,
+    has_seat: bool,
 }
 
 impl Outbound {
@@ -46,10 +47,34 @@ impl Outbound {
             audio: None,
             keys: KeySender::default(),
             feed: None,
+            has_seat: false,
         }
     }
 
-    pub(crate) fn set_format(&mut self, format: Option<&SendFormat>, output: &mut Output<'_>) {
+    /// What is under way still goes to the old destination, under the old keys.
+    pub(crate) fn configure(
+        &mut self,
+        settings: &LegSettings,
+        to: Option<SocketAddr>,
+        output: &mut Output<'_>,
+    ) {
+        self.set_destination(to, output);
+        self.set_format(settings.send.as_ref(), output);
+        self.stream.protector.rekey(settings.sending_keys());
+        self.has_seat = settings.seat.is_some();
+        let goes_on = |route: &Route| match route {
+            Route::Relay | Route::Transcode => settings.hears.is_some(),
+            Route::Mix => settings.seat.as_ref().is_some_and(|seat| seat.listens),
+            Route::Play => true,
+        };
+        self.stream.set_route(self.stream.route().filter(goes_on).filter(|_| to.is_some()));
+    }
+
+    pub(crate) fn end_play(&mut self) {
+        self.stream.set_route(self.stream.route().filter(|&route| route != Route::Play));
+    }
+
+    fn set_format(&mut self, format: Option<&SendFormat>, output: &mut Output<'_>) {
         let before = self.audio.as_ref().map(|audio| &audio.packer.format);
         let facts =
             |each: &SendFormat| (each.payload_type, each.packet_ms, each.keys, each.comfort_noise, each.dtx);
@@ -176,6 +201,12 @@ impl Outbound {
     ) -> Option<(&mut Audio, &mut Stream)> {
         let (audio, stream) = (self.audio.as_mut()?, &mut self.stream);
         let switched = self.feed.replace(feed) != Some(feed);
+        stream.set_route(Some(match feed {
+            Feed::Relay => Route::Relay,
+            Feed::Transcode => Route::Transcode,
+            Feed::Signal if self.has_seat => Route::Mix,
+            Feed::Signal => Route::Play,
+        }));
         match gap.converted(rate, stream.rate) {
             Gap::None if !switched => {}
             Gap::Lost(length) | Gap::Silence(length) if !switched => {

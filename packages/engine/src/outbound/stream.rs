@@ -9,7 +9,7 @@ use webrtc_util::marshal::Marshal;
 
 use crate::plane::Output;
 use crate::reports::Sending;
-use crate::{Channel, FRAME, LegId, LegStatistics, to_samples};
+use crate::{Channel, FRAME, LegId, LegStatistics, Route, to_samples};
 
 const HEADER_BYTES: usize = 12;
 /// A pause this much short of a whole frame still counts as one.
@@ -20,7 +20,10 @@ pub(crate) struct Stream {
     pub(crate) to: Option<SocketAddr>,
     pub(crate) rate: u32,
     ssrc: u32,
-    sequence: u16,
+    /// With the count of wrap-arounds above its 16 bits.
+    sequence: u64,
+    pub(crate) protector: mrfp_srtp::Sender,
+    route: Option<Route>,
     /// The timestamp of the next sample to be sent.
     pub(crate) timestamp: u32,
     /// When the sample after all those given so far belongs.
@@ -32,7 +35,29 @@ impl Stream {
     pub(crate) fn new(leg: LegId, random: &mut fastrand::Rng, statistics: Arc<LegStatistics>) -> Self {
         // Starting low puts off the wrap-around, which some receivers mishandle.
         let (ssrc, sequence, timestamp) = (random.u32(1..), random.u16(..1 << 15), random.u32(..1 << 30));
-        Self { leg, to: None, rate: 8000, ssrc, sequence, timestamp, next_sample: None, statistics }
+        let (sequence, protector) = (sequence.into(), mrfp_srtp::Sender::new(mrfp_srtp::Protocol::Rtp));
+        Self {
+            leg,
+            to: None,
+            rate: 8000,
+            ssrc,
+            sequence,
+            protector,
+            route: None,
+            timestamp,
+            next_sample: None,
+            statistics,
+        }
+    }
+
+    pub(crate) fn route(&self) -> Option<Route> {
+        self.route
+    }
+
+    pub(crate) fn set_route(&mut self, route: Option<Route>) {
+        if std::mem::replace(&mut self.route, route) != route {
+            self.statistics.set_route(route);
+        }
     }
 
     pub(crate) fn skip(&mut self, samples: u32) {
@@ -54,7 +79,7 @@ impl Stream {
         output: &mut Output<'_>,
     ) {
         let Some(to) = self.to else { return };
-        let (ssrc, sequence_number) = (self.ssrc, self.sequence);
+        let (ssrc, sequence_number) = (self.ssrc, self.sequence as u16);
         let header = Header {
             version: 2,
             marker,
@@ -71,8 +96,8 @@ impl Stream {
         self.statistics.packets_sent.add(1);
         self.statistics.octets_sent.add((output.datagram.len() - HEADER_BYTES) as u64);
         output.totals.sent.add(1);
-        output.wire.send(self.leg, Channel::Rtp, to, output.datagram);
-        self.sequence = self.sequence.wrapping_add(1);
+        output.send((self.leg, Channel::Rtp), to, &mut self.protector, self.sequence);
+        self.sequence += 1;
     }
 
     /// `waiting` samples have been given and not yet sent.

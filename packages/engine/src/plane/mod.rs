@@ -118,9 +118,14 @@ impl Plane {
         if datagram.len() >= MAX_DATAGRAM {
             return self.outlet.totals.malformed.add(1);
         }
-        self.with_leg(call, leg, now, wire, |call, index, scratch, output| match channel {
-            Channel::Rtp => call.receive_rtp(index, from, datagram, scratch, output),
-            Channel::Rtcp => call.legs[index].receive_rtcp(from, datagram, output),
+        self.with_leg(call, leg, now, wire, |call, index, scratch, output| {
+            let mut room = ArrayVec::new();
+            match (call.legs[index].session.unprotect((channel, from), datagram, &mut room, output), channel)
+            {
+                (Some(datagram), Channel::Rtp) => call.receive_rtp(index, from, datagram, scratch, output),
+                (Some(datagram), Channel::Rtcp) => call.legs[index].receive_rtcp(from, datagram, output),
+                (None, _) => {}
+            }
         });
     }
 

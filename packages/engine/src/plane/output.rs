@@ -1,11 +1,12 @@
 //! The way out of a plane.
 
+use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Instant;
 
 use mrfp_codecs::Frames;
 
-use crate::{CallId, Event, MAX_DATAGRAM, Totals, Wire};
+use crate::{CallId, Channel, Event, LegId, MAX_DATAGRAM, Totals, Wire};
 
 /// The way out for one call, with the time and working room.
 pub(crate) struct Output<'a> {
@@ -19,6 +20,21 @@ pub(crate) struct Output<'a> {
 }
 
 impl Output<'_> {
+    /// Sends the datagram, which has a number in its stream, protected if there are keys.
+    pub(crate) fn send(
+        &mut self,
+        (leg, channel): (LegId, Channel),
+        to: SocketAddr,
+        sender: &mut mrfp_srtp::Sender,
+        number: u64,
+    ) {
+        if sender.protect(self.datagram, number) {
+            self.wire.send(leg, channel, to, self.datagram);
+        } else {
+            self.totals.unsent.add(1);
+        }
+    }
+
     pub(crate) fn report(&mut self, event: Event) {
         self.wire.report(self.call, event);
     }

@@ -1,5 +1,6 @@
 //! The media threads, and the handle by which they are controlled.
 
+mod capture;
 mod logic;
 mod poller;
 mod pool;
@@ -13,6 +14,7 @@ use std::sync::Arc;
 use std::time::{Instant, SystemTime};
 
 use crate::{CallId, Counter, Event, LegId, Order, Plane, Totals, video};
+pub use capture::Captured;
 pub use logic::Logic;
 use poller::Poller;
 pub use pool::Pool;
@@ -98,6 +100,26 @@ impl Engine {
 
     pub fn move_leg(&mut self, leg: LegId, from: CallId, to: CallId) {
         self.sound.move_leg(leg, from, to);
+    }
+
+    pub fn worker_of(&self, call: CallId) -> Option<usize> {
+        self.sound.worker_of(call)
+    }
+
+    /// Copies the datagrams of these calls from now on, and of no others.
+    pub fn watch(&mut self, calls: &[CallId]) {
+        self.sound.watch(calls);
+        self.video.watch(calls);
+    }
+
+    /// The copies made since the last time, and how many have found no room since the watching began.
+    pub fn take_copies(&mut self) -> (Vec<(CallId, Captured)>, u64) {
+        let (mut all, mut missed) = (Vec::new(), 0);
+        for copies in self.sound.copies().chain(self.video.copies()) {
+            all.extend(std::iter::from_fn(|| copies.next()));
+            missed += copies.missed();
+        }
+        (all, missed)
     }
 
     /// Wakes the threads that have orders.

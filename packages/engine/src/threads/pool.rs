@@ -7,6 +7,7 @@ use std::thread::JoinHandle;
 
 use rustc_hash::FxHashMap;
 
+use super::capture::{self, Copies};
 use super::worker::{Command, Worker};
 use super::{Logic, Mailbox, Poller, PortPair, Queue, WorkerStatus};
 use crate::{CallId, Event, LegId, Order};
@@ -20,6 +21,7 @@ struct Thread<P: Logic> {
     must_wake: bool,
     /// It has had orders since it was last waited for.
     is_unsettled: bool,
+    copies: Option<Copies>,
 }
 
 /// Which thread has a call, and how many legs it has.
@@ -78,6 +80,7 @@ impl<P: Logic> Pool<P> {
             legs: 0,
             must_wake: false,
             is_unsettled: false,
+            copies: None,
         });
         Ok(prepared.recv() == Ok(true))
     }
@@ -112,6 +115,25 @@ impl<P: Logic> Pool<P> {
             Ok(Some(luggage)) => thread.tell(Command::Put(to, leg, luggage)),
             _ => self.mailbox.events.push((to, Event::Failed)),
         }
+    }
+
+    /// The number of the thread that has a call.
+    pub fn worker_of(&self, call: CallId) -> Option<usize> {
+        self.homes.get(&call).map(|home| home.thread)
+    }
+
+    /// Every thread is told, since a call may not have one yet.
+    pub(super) fn watch(&mut self, calls: &[CallId]) {
+        for thread in &mut self.threads {
+            let (copier, copies) =
+                (thread.copies.is_none() && !calls.is_empty()).then(capture::rings).unzip();
+            thread.copies = copies.or(thread.copies.take()).filter(|_| !calls.is_empty());
+            thread.tell(Command::Watch(calls.to_vec(), copier.map(Box::new)));
+        }
+    }
+
+    pub(super) fn copies(&mut self) -> impl Iterator<Item = &mut Copies> {
+        self.threads.iter_mut().filter_map(|thread| thread.copies.as_mut())
     }
 
     pub(super) fn flush(&mut self) {

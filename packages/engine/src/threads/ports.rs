@@ -97,6 +97,10 @@ impl PortPair {
         self.address
     }
 
+    pub(super) fn address_of(&self, channel: Channel) -> SocketAddr {
+        (self.address.ip(), self.address.port() + channel as u16).into()
+    }
+
     /// Sets the code point of all that is sent.
     pub(super) fn mark(&mut self, dscp: u8) {
         if std::mem::replace(&mut self.dscp, dscp) != dscp {

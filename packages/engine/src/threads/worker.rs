@@ -11,6 +11,7 @@ use arrayvec::ArrayVec;
 use rustc_hash::FxHashMap;
 use rustix::net::{RecvFlags, SendFlags, recvfrom, sendto};
 
+use super::capture::Copier;
 use super::{Logic, Mailbox, Poller, PortPair, Queue, WorkerStatus};
 use crate::plane::BATCH;
 use crate::{CallId, Channel, Event, FRAME, LegId, MAX_DATAGRAM, Order, Totals, Wire};
@@ -34,6 +35,8 @@ pub(super) enum Command<P: Logic> {
     Attach(CallId, LegId, Option<PortPair>),
     Take(CallId, LegId, SyncSender<Option<Box<Luggage<P>>>>),
     Put(CallId, LegId, Box<Luggage<P>>),
+    /// Copies the datagrams of these calls and no others. The first such command brings the means.
+    Watch(Vec<CallId>, Option<Box<Copier>>),
     /// Answered when all earlier commands are done.
     Confirm(SyncSender<()>),
     Exit,
@@ -50,6 +53,8 @@ struct Sockets {
     legs: FxHashMap<LegId, Attached>,
     mailbox: Arc<Mailbox>,
     totals: Arc<Totals>,
+    watched: Vec<CallId>,
+    copier: Option<Box<Copier>>,
 }
 
 impl Wire for Sockets {
@@ -60,6 +65,8 @@ impl Wire for Sockets {
             .map(|error| error.kind());
         if fault.is_some() {
             self.totals.unsent.add(1);
+        } else if let Some(copier) = self.copier.as_mut().filter(|_| self.watched.contains(&attached.call)) {
+            copier.copy(attached.call, attached.ports.address_of(channel), to, datagram);
         }
         // A full buffer is no fault of the network.
         if channel == Channel::Rtp && fault != Some(ErrorKind::WouldBlock) {
@@ -103,7 +110,13 @@ impl<P: Logic> Worker<P> {
         mailbox: Arc<Mailbox>,
         status: Arc<WorkerStatus>,
     ) -> Self {
-        let sockets = Sockets { legs: FxHashMap::default(), mailbox, totals: Arc::clone(plane.totals()) };
+        let sockets = Sockets {
+            legs: FxHashMap::default(),
+            mailbox,
+            totals: Arc::clone(plane.totals()),
+            watched: Vec::new(),
+            copier: None,
+        };
         Self { poller, plane, sockets, commands, status, running: true }
     }
 
@@ -149,6 +162,9 @@ impl<P: Logic> Worker<P> {
         let Attached { call, ports, .. } = self.sockets.legs.get(&leg)?;
         let (length, _, from) = recvfrom(ports.socket(channel), &mut buffer[..], RecvFlags::empty()).ok()?;
         let (call, from) = (*call, SocketAddr::try_from(from?).ok()?);
+        if let Some(copier) = self.sockets.copier.as_mut().filter(|_| self.sockets.watched.contains(&call)) {
+            copier.copy(call, from, ports.address_of(channel), &buffer[..length]);
+        }
         // Whatever was ordered before this packet was sent must apply to it.
         self.obey();
         self.plane.receive((call, leg, channel), from, &buffer[..length], Instant::now(), &mut self.sockets);
@@ -180,6 +196,10 @@ impl<P: Logic> Worker<P> {
                 Command::Put(call, leg, luggage) => {
                     self.plane.put(call, luggage.0, now, &mut self.sockets);
                     self.attach(call, leg, luggage.1);
+                }
+                Command::Watch(calls, copier) => {
+                    self.sockets.copier = copier.or(self.sockets.copier.take()).filter(|_| !calls.is_empty());
+                    self.sockets.watched = calls;
                 }
                 Command::Confirm(reply) => _ = reply.send(()),
                 Command::Exit => self.running = false,

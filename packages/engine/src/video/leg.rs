@@ -7,11 +7,11 @@ use std::time::{Duration, Instant};
 use mrfp_codecs::Packet;
 use mrfp_codecs::video::CLOCK_RATE;
 
-use super::Feedback;
 use super::assembly::Assembly;
 use super::sender::Sender;
 use super::source::{Live, Source};
 use super::viewer::{Feed, Screen, Viewer};
+use super::{Feedback, Sight};
 use crate::plane::Output;
 use crate::reports::{Epoch, KeyRequest, Postscript};
 use crate::session::Session;
@@ -39,7 +39,7 @@ pub struct Leg {
     pub(super) is_watched: bool,
     settings: LegSettings,
     feedback: Feedback,
-    session: Session,
+    pub(super) session: Session,
     assembly: Assembly,
     /// When the far end was last asked for a key frame.
     asked: Option<Instant>,
@@ -85,6 +85,10 @@ impl Leg {
     pub(super) fn configure(&mut self, mut settings: LegSettings, now: Instant) {
         let (video, before) = (*settings.video.take().unwrap_or_default(), self.session.peer.rtp());
         self.session.configure(&settings);
+        self.sender().stream.protector.rekey(settings.sending_keys());
+        if video.sight == Sight::default() {
+            self.sender().stream.set_route(None);
+        }
         let mut earlier = self.viewers.split_off(1);
         let far_end = &mut self.viewers[0];
         if let Screen::FarEnd { send, gives_feedback, .. } = &mut far_end.screen {
@@ -125,7 +129,7 @@ impl Leg {
         let is_known = |packet: &Packet<'_>| self.settings.payload(packet.payload_type).is_some();
         let Some(packet) = Packet::read(datagram).filter(is_known) else {
             Packet::read(datagram).into_iter().for_each(|other| self.assembly.skip(&other));
-            return output.totals.malformed.add(1);
+            return self.session.count_unusable(datagram, output);
         };
         let before = self.session.peer.rtp();
         match self.session.admit(from, &packet, Some(CLOCK_RATE), output) {
@@ -134,7 +138,7 @@ impl Leg {
             None => return,
         }
         if !self.assembly.offer(&packet, self.session.patience(&self.settings), output.now) {
-            output.totals.late.add(1);
+            self.session.count_late(output);
         }
     }
 
@@ -199,7 +203,7 @@ impl Leg {
         };
         let sending = self.sender().sending(output.now);
         output.totals.key_requests.add(1);
-        self.session.send_rtcp(&sending, Postscript::KeyRequest(request, theirs), output);
+        self.session.send_rtcp(&sending, None, Postscript::KeyRequest(request, theirs), output);
     }
 
     /// Sends the packets and the report that are due.
@@ -210,7 +214,7 @@ impl Leg {
         }
         if self.session.reporter.take_turn(output.now) {
             let sending = self.sender().sending(output.now);
-            self.session.send_rtcp(&sending, Postscript::None, output);
+            self.session.send_rtcp(&sending, None, Postscript::None, output);
         }
     }
 
@@ -222,6 +226,6 @@ impl Leg {
 
     pub(super) fn close(&mut self, output: &mut Output<'_>) {
         let sending = self.sender().sending(output.now);
-        self.session.close(&sending, output);
+        self.session.close(&sending, None, output);
     }
 }

@@ -5,6 +5,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::time::{Instant, SystemTime};
 
+use arrayvec::ArrayVec;
 use rustc_hash::FxHashMap;
 use slab::Slab;
 
@@ -101,12 +102,18 @@ impl Logic for Plane {
         now: Instant,
         wire: &mut dyn Wire,
     ) {
-        self.with_leg((call, leg), now, wire, |room, index, output| match channel {
-            _ if datagram.len() >= MAX_DATAGRAM => output.totals.malformed.add(1),
-            Channel::Rtcp => room.legs[index].receive_rtcp(from, datagram, output),
-            Channel::Rtp => {
-                room.legs[index].receive_rtp(from, datagram, output);
-                room.take_pictures(index, output);
+        if datagram.len() >= MAX_DATAGRAM {
+            return self.outlet.totals.malformed.add(1);
+        }
+        self.with_leg((call, leg), now, wire, |room, index, output| {
+            let (leg, mut clear) = (&mut room.legs[index], ArrayVec::new());
+            match (leg.session.unprotect((channel, from), datagram, &mut clear, output), channel) {
+                (Some(datagram), Channel::Rtcp) => leg.receive_rtcp(from, datagram, output),
+                (Some(datagram), Channel::Rtp) => {
+                    leg.receive_rtp(from, datagram, output);
+                    room.take_pictures(index, output);
+                }
+                (None, _) => {}
             }
         });
     }

@@ -27,7 +27,7 @@ struct Waiting {
 }
 
 pub(super) struct Sender {
-    stream: Stream,
+    pub(super) stream: Stream,
     /// When the stream's clock stood at its first value.
     start: Instant,
     last: Option<Instant>,

@@ -7,8 +7,8 @@ use mrfp_codecs::video::{Allowance, Coded, Coding, Format, PACKET_OVERHEAD, Size
 use super::screening::Screening;
 use super::sender::Sender;
 use super::source::{Live, Source};
-use super::{Shared, Sight};
-use crate::LegId;
+use super::{Shared, Sight, View};
+use crate::{LegId, Route};
 
 /// A party is transcoded from when it gets so far ahead of a viewer's bit rate, or has so many times its frame rate.
 const MAX_DEBT: Duration = Duration::from_millis(1500);
@@ -136,6 +136,12 @@ impl Viewer {
             Screen::FarEnd { send: None, .. } => false,
             Screen::FarEnd { sender, send: Some(send), .. } => {
                 self.began.get_or_insert(time);
+                sender.stream.set_route(Some(match (feed, &self.sight.view) {
+                    (Feed::Party(_), _) => Route::Relay,
+                    (Feed::Studio(_), View::Mosaic(_)) => Route::Mix,
+                    (Feed::Studio(_), _) => Route::Transcode,
+                    (Feed::Film | Feed::None, _) => Route::Play,
+                }));
                 let (timestamp, format, elapsed) = (sender.stamp(time), &send.1, now - self.start);
                 let payloads = if feed == Feed::Film {
                     format.pack(&coded.retimed(timestamp))

@@ -8,6 +8,8 @@ mod keys;
 mod peers;
 mod playing;
 mod programmes;
+mod protection;
+mod quality;
 mod recording;
 mod reports;
 mod rig;

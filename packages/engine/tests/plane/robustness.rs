@@ -82,7 +82,7 @@ impl Wire for Counting {
 const GAP_BUFFERS: u64 = 2;
 
 /// Runs 20 s, with a packet from Alice every 20 ms. Returns the packets sent and the allocations made.
-fn allocations(mut rig: Rig, packets: &[Vec<u8>]) -> (usize, u64) {
+pub(crate) fn allocations(mut rig: Rig, packets: &[Vec<u8>]) -> (usize, u64) {
     (0..2).for_each(|phone| rig.configure(phone, |settings| settings.without_rtcp = true));
     let (mut wire, from, start) =
         (Counting(0), rig.phones[ALICE].address, rig.start + Duration::from_millis(rig.ms()));
