@@ -68,6 +68,24 @@ fn examine_pictures(pictures: &Result<Pictures, Error>, finding: &mut Finding) -
     Some(format.clone())
 }
 
+pub(crate) fn examine_file(
+    asset: &Asset,
+    path: &Path,
+    name: &str,
+    finding: &mut Finding,
+) -> Result<String, Error> {
+    let media = Media::in_file(std::fs::File::open(path).map_err(unreadable)?, name)?;
+    let mut parts = Vec::new();
+    if !matches!(asset, Asset::Movie(movie) if movie.sound.is_none()) {
+        parts.push(examine_sound(&media, finding)?);
+    }
+    if let Asset::Movie(movie) = asset {
+        parts.extend(examine_pictures(&movie.pictures, finding));
+    }
+    parts.extend(asset.is_streamed().then(|| "streamed".into()));
+    Ok(parts.join(", "))
+}
+
 impl Library {
     /// Tries each file of the folders as a controller would name it, and decodes all of it.
     pub fn check<'a>(&'a self, language: &'a str) -> impl Iterator<Item = Finding> + 'a {
@@ -116,18 +134,7 @@ impl Library {
             (Asset::Sequence(sequence), _) => {
                 self.examine_sequence(&sequence, &finding.name, language).map_err(unreadable)
             }
-            (asset, Origin::File { path, name, .. }) => {
-                let media = Media::in_file(std::fs::File::open(path).map_err(unreadable)?, &name)?;
-                let mut parts = Vec::new();
-                if !matches!(&asset, Asset::Movie(movie) if movie.sound.is_none()) {
-                    parts.push(examine_sound(&media, finding)?);
-                }
-                if let Asset::Movie(movie) = &asset {
-                    parts.extend(examine_pictures(&movie.pictures, finding));
-                }
-                parts.extend(asset.is_streamed().then(|| "streamed".into()));
-                Ok(parts.join(", "))
-            }
+            (asset, Origin::File { path, name, .. }) => examine_file(&asset, &path, &name, finding),
             _ => Err(Error::NotFound),
         }
     }

@@ -12,6 +12,7 @@ mod locate;
 mod read;
 mod record;
 mod reference;
+mod shelf;
 pub mod text;
 mod tones;
 mod voice;
@@ -31,6 +32,7 @@ use locate::Origin;
 use record::Store;
 pub use record::{Ending, Heard, Listening, Recording, Take, TakeRequest, listen};
 pub use reference::Reference;
+pub use shelf::{Content, Listed, Shelf, Upload};
 pub use tones::{PlanError, TonePlan};
 pub use voice::Voice;
 
@@ -52,6 +54,8 @@ pub enum Error {
     Full,
     #[error("it is being recorded")]
     InUse,
+    #[error("there is a file of that name")]
+    Exists,
     #[error("nobody spoke")]
     NoSpeech,
 }
@@ -67,6 +71,12 @@ pub struct FolderError {
     cause: std::io::Error,
 }
 
+impl FolderError {
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+}
+
 fn real_folder(path: &Path) -> Result<PathBuf, FolderError> {
     let real = path.read_dir().and_then(|_| path.canonicalize());
     real.map_err(|cause| FolderError { path: path.to_owned(), cause })
@@ -79,7 +89,7 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 /// The announcements in some folders and on some hosts, and the built-in ones.
 pub struct Library {
     folders: Vec<PathBuf>,
-    store: Option<Store>,
+    store: Option<Arc<Store>>,
     fetcher: fetch::Fetcher,
     cache: Mutex<Cache>,
 }
@@ -95,8 +105,21 @@ impl Library {
     pub fn with_recordings(mut self, folder: &Path) -> Result<Self, FolderError> {
         let root = real_folder(folder)?;
         self.folders.push(root.clone());
-        self.store = Some(Store::open(root).map_err(|cause| FolderError { path: folder.to_owned(), cause })?);
+        self.store = Some(Arc::new(
+            Store::open(root).map_err(|cause| FolderError { path: folder.to_owned(), cause })?,
+        ));
         Ok(self)
+    }
+
+    /// Shares the recordings of another library, with those that are under way.
+    pub fn with_recordings_of(mut self, other: &Self) -> Self {
+        self.folders.extend(other.store.iter().map(|store| store.root.clone()));
+        Self { store: other.store.clone(), ..self }
+    }
+
+    /// Whether both look in the same folders, once links are followed.
+    pub fn has_folders_of(&self, other: &Self) -> bool {
+        self.folders == other.folders
     }
 
     /// Allows files to be fetched from these hosts.

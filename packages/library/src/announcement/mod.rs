@@ -49,7 +49,7 @@ impl Fault {
         let code = match error {
             Error::BadName => SYNTAX,
             Error::NotFound => UNKNOWN_SEGMENT,
-            Error::InUse => 612,
+            Error::InUse | Error::Exists => 612,
             Error::NoSpeech => 622,
             Error::Full => 623,
             Error::Unreadable(_) | Error::Unreachable(_) | Error::Unwritable(_) => PROVISIONING,

@@ -20,7 +20,7 @@ use crate::read::Media;
 /// The most that a power cut loses.
 const SYNC_INTERVAL: Duration = Duration::from_secs(5);
 
-pub(super) fn unwritable(error: io::Error) -> Error {
+pub(crate) fn unwritable(error: io::Error) -> Error {
     match error.kind() {
         ErrorKind::StorageFull | ErrorKind::QuotaExceeded | ErrorKind::FileTooLarge => Error::Full,
         _ => Error::Unwritable(error.kind().to_string()),
@@ -45,7 +45,7 @@ impl Container {
     }
 }
 
-pub(super) fn wav_header(rate: u32, data_bytes: u32) -> Vec<u8> {
+pub(crate) fn wav_header(rate: u32, data_bytes: u32) -> Vec<u8> {
     let words = |words: &[u32]| words.iter().flat_map(|word| word.to_le_bytes()).collect::<Vec<_>>();
     // Integer samples in one channel; two bytes and 16 bits to a sample.
     let format = words(&[16, 0x0001_0001, rate, 2 * rate, 0x0010_0002]);

@@ -61,7 +61,7 @@ impl Store {
         Ok(())
     }
 
-    fn check_idle(&self, name: &str, owner: Option<u64>) -> Result<(), Error> {
+    pub(crate) fn check_idle(&self, name: &str, owner: Option<u64>) -> Result<(), Error> {
         if matches!(claim(&self.paths_of(name, owner).draft, false), Ok(None)) {
             Err(Error::InUse)
         } else {
@@ -98,8 +98,8 @@ impl Reference {
 }
 
 impl Library {
-    pub(super) fn store(&self) -> Result<&Store, Error> {
-        self.store.as_ref().ok_or_else(|| Error::Unwritable("there is no folder for recordings".into()))
+    pub(crate) fn store(&self) -> Result<&Store, Error> {
+        self.store.as_deref().ok_or_else(|| Error::Unwritable("there is no folder for recordings".into()))
     }
 
     /// A new recording may take the place of a built-in prompt.
@@ -111,7 +111,7 @@ impl Library {
     }
 
     /// The folders of announcements are searched first, so a recording with one of their names would never play.
-    pub(super) fn check_unhidden(&self, name: &Reference) -> Result<(), Error> {
+    pub(crate) fn check_unhidden(&self, name: &Reference) -> Result<(), Error> {
         match self.find_provisioned(name) {
             Ok(Origin::File { is_recording: false, .. }) => {
                 Err(Error::Unwritable("an announcement has that name".into()))
@@ -134,13 +134,13 @@ impl Library {
 
     /// Completes the recordings that a crash has left. Returns the name of each, and its size or its fault.
     pub fn recover(&self) -> Vec<(String, Result<u64, Error>)> {
-        self.store.as_ref().map(Store::recover).unwrap_or_default()
+        self.store.as_deref().map(Store::recover).unwrap_or_default()
     }
 
     /// Waits for the recordings whose taps have been dropped, for at most some time.
     pub fn await_recordings(&self, patience: Duration) {
         let deadline = Instant::now() + patience;
-        while self.store.as_ref().is_some_and(Store::is_recording) && Instant::now() < deadline {
+        while self.store.as_deref().is_some_and(Store::is_recording) && Instant::now() < deadline {
             std::thread::sleep(Duration::from_millis(10));
         }
     }

@@ -21,8 +21,9 @@ use mrfp_codecs::{VoiceDetector, tap};
 use crate::read::LONGEST;
 use crate::{Error, Library, Reference};
 use draft::{Draft, Mark};
+pub(crate) use draft::{unwritable, wav_header};
 pub use listen::{Heard, Listening, listen};
-pub(crate) use store::Store;
+pub(crate) use store::{Store, make_way};
 use transcribe::{Slot, Transcriber};
 
 /// How often frames are taken from the tap and written, and so the most that a crash loses of them.

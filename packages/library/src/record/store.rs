@@ -34,7 +34,7 @@ pub(crate) struct Store {
 }
 
 /// Makes the folders that a file is to be in, unless a link would lead them out of `root`.
-pub(super) fn make_way(file: &Path, root: &Path) -> Result<(), Error> {
+pub(crate) fn make_way(file: &Path, root: &Path) -> Result<(), Error> {
     let folder = file.parent().ok_or(Error::BadName)?;
     let existing = folder.ancestors().find(|each| each.symlink_metadata().is_ok());
     existing.and_then(|existing| inside(existing, root)).ok_or(Error::BadName)?;
