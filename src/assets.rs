@@ -24,16 +24,9 @@ pub(crate) enum Command {
     },
 }
 
-/// A file's name or content must not steer the terminal.
-fn printable(text: &str) -> String {
-    text.chars()
-        .map(|each| if each.is_control() { each.escape_default().collect() } else { String::from(each) })
-        .collect()
-}
-
 fn describe(Finding { name, result, length, warnings, .. }: &Finding) -> String {
     let length = length.map(|length| format!(", {:.2} s", length.as_secs_f64())).unwrap_or_default();
-    printable(&match result {
+    crate::printable(&match result {
         Err(cause) => format!("FAILS  {name}: {cause}"),
         Ok(what) if warnings.is_empty() => format!("plays  {name}: {what}{length}"),
         Ok(what) => format!("plays  {name}: {what}{length}; but {}", warnings.join(", and ")),

@@ -1,16 +1,22 @@
 //! The `mrfp` command.
 
 mod assets;
+mod ctl;
 mod demo;
 mod h248;
 mod load;
 mod serve;
 mod text_file;
 
+use std::io::Write;
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::error::ErrorKind;
-use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
+
+const PACKAGED_CONFIG: &str = "/etc/mrfp/mrfp.toml";
+const USUAL_HTTP: &str = "127.0.0.1:9248";
 
 /// An IMS media resource function processor, controlled over H.248
 #[derive(Parser)]
@@ -24,6 +30,11 @@ struct Cli {
 enum Command {
     /// Run the media processor
     Serve(Box<serve::Options>),
+    /// Look into a running media processor, and give it orders
+    Ctl(Box<ctl::Options>),
+    /// Check a configuration file, or print an example
+    #[command(subcommand)]
+    Config(serve::check::Command),
     /// Run a scenario on loopback, show its signalling, and save what each phone heard
     Demo(demo::Options),
     /// Measure how many calls an MRFP holds
@@ -35,25 +46,37 @@ enum Command {
     /// Convert and send H.248 messages
     #[command(subcommand)]
     H248(h248::Command),
-}
-
-fn parse() -> anyhow::Result<Cli> {
-    let mut matches = Cli::command().try_get_matches()?;
-    if let Some(("serve", given)) = matches.subcommand() {
-        let serve = serve::with_config_file(given)?;
-        matches = Cli::command().mut_subcommand("serve", serve).try_get_matches()?;
-    }
-    Ok(Cli::from_arg_matches(&matches)?)
+    /// Print the completions for a shell
+    Completions { shell: clap_complete::Shell },
+    /// Write the manual pages to a folder
+    #[command(hide = true)]
+    ManPages { folder: PathBuf },
 }
 
 fn run() -> anyhow::Result<()> {
-    match parse()?.command {
-        Command::Serve(options) => serve::run(*options),
+    match Cli::try_parse()?.command {
+        // Its flags are read again, together with the file that they name.
+        Command::Serve(_) => serve::run(),
+        Command::Ctl(options) => ctl::run(&options),
+        Command::Config(command) => serve::check::run(&command),
         Command::Demo(options) => demo::run(&options),
         Command::Load(command) => load::run(&command),
         Command::Assets(command) => assets::run(&command),
         Command::H248(command) => h248::run(&command),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "mrfp", &mut script);
+            Ok(std::io::stdout().write_all(&script)?)
+        }
+        Command::ManPages { folder } => Ok(clap_mangen::generate_to(Cli::command(), folder)?),
     }
+}
+
+/// What comes from a file or a peer must not steer the terminal.
+fn printable(text: &str) -> String {
+    text.chars()
+        .map(|each| if each.is_control() { each.escape_default().collect() } else { String::from(each) })
+        .collect()
 }
 
 /// A usage error's cause and hints, without the usage text that follows them.

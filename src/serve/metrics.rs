@@ -4,9 +4,11 @@ use std::fmt::{Display, Write};
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
-use mrfp_engine::{Counter, Totals};
-use mrfp_gateway::Status;
+use mrfp_engine::{Counter, Fault, Totals};
+use mrfp_gateway::{Ended, Status};
 use mrfp_speech::hook::Figures;
+
+use super::{Appliance, monitor};
 
 #[derive(Default)]
 struct Page(String);
@@ -20,18 +22,12 @@ impl Page {
     }
 }
 
-pub(super) fn render(status: &Status) -> String {
-    let mut page = Page::default();
-    let sum = |counter: fn(&Totals) -> &Counter| {
-        status
-            .workers
-            .iter()
-            .chain(&status.video_workers)
-            .map(|worker| counter(&worker.totals).get())
-            .sum::<u64>()
-    };
+pub(super) fn render(appliance: &Appliance) -> String {
+    let (status, mut page) = (&*appliance.status, Page::default());
+    let sum = |counter: fn(&Totals) -> &Counter| monitor::total(status, counter);
     for (name, help, value) in [
         ("contexts", "Contexts in use.", status.contexts.get()),
+        ("context_limit", "The most contexts that there may be.", status.context_limit.get()),
         ("terminations", "Terminations in use.", status.terminations.get()),
         ("idle_port_pairs", "Pairs of RTP and RTCP ports not in use.", status.idle_port_pairs.get()),
         ("registered", "1 while registered with a controller.", status.registered.get()),
@@ -42,6 +38,15 @@ pub(super) fn render(status: &Status) -> String {
             "1 while new video streams are refused because of the load.",
             status.video_congested.get(),
         ),
+        ("real_time", "1 if the media threads have real-time priority.", status.is_real_time.into()),
+        ("terminations_ended_total", "Terminations that have ended.", status.ended.terminations.get()),
+        (
+            "ended_packets_received_total",
+            "RTP packets that those received.",
+            status.ended.packets_received.get(),
+        ),
+        ("ended_packets_lost_total", "RTP packets that never reached them.", status.ended.packets_lost.get()),
+        ("call_records_lost_total", "Call records that could not be written.", appliance.lost_records()),
         ("h248_requests_total", "Transactions answered.", status.requests.get()),
         ("h248_failed_requests_total", "Transactions answered with an error.", status.failed_requests.get()),
         (
@@ -76,13 +81,9 @@ pub(super) fn render(status: &Status) -> String {
     ] {
         page.family(name, help, [(String::new(), value)]);
     }
-    let dropped = [
-        ("malformed", sum(|totals| &totals.malformed)),
-        ("foreign", sum(|totals| &totals.foreign)),
-        ("late", sum(|totals| &totals.late)),
-        ("excess", sum(|totals| &totals.excess)),
-        ("unsent", sum(|totals| &totals.unsent)),
-    ];
+    let faults =
+        Fault::ALL.map(|fault| (fault.name(), monitor::total(status, |totals| totals.dropped(fault))));
+    let dropped = faults.into_iter().chain([("unsent", sum(|totals| &totals.unsent))]);
     page.family(
         "rtp_dropped_total",
         "RTP and RTCP datagrams dropped.",
@@ -101,8 +102,35 @@ pub(super) fn render(status: &Status) -> String {
         });
         page.family(name, help, busy);
     }
+    let alarms = appliance
+        .all_alarms()
+        .into_iter()
+        .map(|each| (format!("{{name=\"{}\"}}", each.name), u8::from(each.is_raised)));
+    page.family("alarm", "1 while an alarm is raised.", alarms);
+    let version = format!("{{version=\"{}\"}}", env!("CARGO_PKG_VERSION"));
+    page.family("build_info", "Always 1, with the version as its label.", [(version, 1)]);
+    page.family(
+        "uptime_seconds",
+        "Time since the start.",
+        [(String::new(), appliance.started.elapsed().as_secs())],
+    );
+    render_scores(&status.ended, &mut page);
     render_speech(status, &mut page);
     page.0
+}
+
+fn render_scores(ended: &Ended, Page(text): &mut Page) {
+    let _ = writeln!(
+        text,
+        "# HELP mrfp_mos The estimated MOS of each audio stream that has ended.\n# TYPE mrfp_mos histogram"
+    );
+    let counts = ended.scored.each_ref().map(Counter::get);
+    for (bound, count) in Ended::MOS_BOUNDS.iter().zip(counts) {
+        let _ =
+            writeln!(text, "mrfp_mos_bucket{{le=\"{}\"}} {count}", bound.to_string().replace("inf", "+Inf"));
+    }
+    let (sum, count) = (ended.mos_hundredths.get() as f64 / 100.0, counts[counts.len() - 1]);
+    let _ = writeln!(text, "mrfp_mos_sum {sum}\nmrfp_mos_count {count}");
 }
 
 fn render_speech(status: &Status, page: &mut Page) {

@@ -1,48 +1,99 @@
-//! `mrfp serve`: the gateway, with its log, its HTTP endpoints and its signals.
+//! `mrfp serve`. The gateway has the main thread to itself. All that an operator uses is on a second one: HTTP, the
+//! process's signals, and the watch that feeds systemd.
 
-mod config;
+mod alarms;
+pub(crate) mod check;
+pub(crate) mod config;
 mod http;
+mod log;
 mod metrics;
+mod monitor;
 mod options;
+mod records;
+mod reload;
 mod signals;
 pub(crate) mod speech;
+mod systemd;
 
-use std::io::{IsTerminal, stderr};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Instant;
 
 use anyhow::{Context, Result};
-use mrfp_gateway::Server;
-use tokio::net::TcpListener;
-use tracing::subscriber::set_global_default;
+use mrfp_gateway::{Operator, Server, Status};
+use tokio::runtime::{Builder, Runtime};
+use tokio::sync::oneshot;
 
-pub(crate) use config::with_config_file;
-use options::LogFormat;
+use config::Loaded;
+pub(crate) use http::access::{cryptography, read_certificates, read_token};
 pub(crate) use options::{Options, address, language};
 
-pub(crate) fn run(options: Options) -> Result<()> {
-    let settings = options.settings()?;
-    let log =
-        tracing_subscriber::fmt().with_max_level(options.log_level).with_target(false).with_writer(stderr);
-    // Unlike `init`, this leaves out what file readers and the web client say through `log`.
-    match options.log_format {
-        LogFormat::Text => set_global_default(
-            log.with_ansi(stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none()).finish(),
-        ),
-        LogFormat::Json => set_global_default(log.json().flatten_event(true).finish()),
-    }?;
-    let runtime =
-        tokio::runtime::Builder::new_current_thread().enable_all().max_blocking_threads(8).build()?;
-    let served = runtime.block_on(async {
-        let web = TcpListener::bind(options.http).await;
-        let web = web.with_context(|| format!("cannot listen for HTTP on {}", options.http))?;
-        let server = Server::start(settings).await?;
-        tokio::spawn(signals::pass_on(server.operator(), server.status())?);
-        tracing::info!(http = %web.local_addr()?, "serving /healthz and /metrics");
-        tokio::spawn(http::serve(web, server.status()));
-        server.run().await;
-        tracing::info!("stopped");
-        Ok(())
+/// What the parts of the operator's thread share.
+struct Appliance {
+    status: Arc<Status>,
+    operator: Operator,
+    started: Instant,
+    log: log::Control,
+    records: records::Records,
+    access: Mutex<Arc<http::Access>>,
+    watch: Mutex<monitor::Watch>,
+    reloads: Mutex<reload::Outcome>,
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+fn runtime() -> std::io::Result<Runtime> {
+    Builder::new_current_thread().enable_all().max_blocking_threads(8).build()
+}
+
+pub(crate) fn run() -> Result<()> {
+    let loaded = Loaded::from_arguments(std::env::args_os())?;
+    let options = &loaded.options;
+    let (settings, access) = loaded.read()?;
+    let log = log::Control::start(options.log_level, options.log_format)?;
+    let listener = std::net::TcpListener::bind(options.http);
+    let listener = listener.with_context(|| format!("cannot listen for HTTP on {}", options.http))?;
+    let address = listener.local_addr()?;
+    let records = records::open(options.call_records.as_deref()).map_err(|error| loaded.locate(error))?;
+
+    let (gateway, operations) = (runtime()?, runtime()?);
+    let server = gateway.block_on(Server::start(settings.clone()));
+    let server = server.map_err(|error| loaded.locate_start(error, &settings))?;
+    access.warning(address).into_iter().for_each(|warning| tracing::warn!("{warning}"));
+    let appliance = Arc::new(Appliance {
+        status: server.status(),
+        operator: server.operator(),
+        started: Instant::now(),
+        log,
+        records: records::Records::default(),
+        access: Mutex::new(Arc::new(access)),
+        watch: Mutex::default(),
+        reloads: Mutex::default(),
     });
+    appliance.records.switch_to(records, &appliance.operator)?;
+
+    let (stop, stopped) = oneshot::channel::<()>();
+    let serving = {
+        let _context = operations.enter();
+        tokio::spawn(signals::pass_on(Arc::clone(&appliance), loaded)?);
+        tokio::spawn(monitor::keep_watch(Arc::clone(&appliance)));
+        http::serve(listener, Arc::clone(&appliance), stopped)?
+    };
+    let thread = std::thread::Builder::new().name("operations".into()).spawn(move || {
+        operations.block_on(serving);
+        operations.shutdown_background();
+    })?;
+    tracing::info!(http = %address, "serving the console, /metrics and /healthz");
+    systemd::ready();
+
+    gateway.block_on(server.run());
+    systemd::stopping();
+    drop(stop);
+    let _ = thread.join();
+    appliance.records.finish();
+    tracing::info!("stopped");
     // A file that is still being read must not hold up the exit.
-    runtime.shutdown_background();
-    served
+    gateway.shutdown_background();
+    Ok(())
 }

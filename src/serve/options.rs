@@ -6,20 +6,21 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, anyhow};
 use clap::{Args, ValueEnum, value_parser};
 use mrfp_gateway::{Encoding, Settings, Transport};
 use mrfp_h248::{Mid, Profile, text};
 use mrfp_library::{Host, TonePlan};
 use tracing::level_filters::LevelFilter;
 
+use super::config::Key;
 use crate::text_file;
 
 #[derive(Args)]
 pub(crate) struct Options {
     /// A TOML file with any of these settings; flags and variables override it
     #[arg(long, env = "MRFP_CONFIG", value_name = "FILE")]
-    pub(super) config: Option<PathBuf>,
+    config: Option<PathBuf>,
 
     /// Where to receive H.248
     #[arg(long, env = "MRFP_LISTEN", value_name = "ADDR", default_value = "127.0.0.1:2944")]
@@ -96,7 +97,7 @@ pub(crate) struct Options {
 
     /// The most contexts at one time [default: the number of port pairs]
     #[arg(long, env = "MRFP_MAX_CONTEXTS", value_name = "N", value_parser = value_parser!(u32).range(1..))]
-    pub(super) max_contexts: Option<u32>,
+    max_contexts: Option<u32>,
 
     /// New calls are refused while a media thread is busier than this
     #[arg(long, env = "MRFP_CONGESTION_LOAD", value_name = "PERCENT", default_value = "80")]
@@ -138,9 +139,20 @@ pub(crate) struct Options {
     #[arg(value_parser = value_parser!(u64).range(0..=604_800))]
     drain_timeout: u64,
 
-    /// Where to serve /healthz and /metrics
-    #[arg(long, env = "MRFP_HTTP", value_name = "ADDR", default_value = "127.0.0.1:9248")]
+    /// When RTCP has VoIP metrics
+    #[arg(long, env = "MRFP_RTCP_XR", value_name = "WHEN", default_value = "asked", ignore_case = true)]
+    rtcp_xr: MetricsPolicy,
+
+    /// Add a line of JSON to this file for each termination that ends
+    #[arg(long, env = "MRFP_CALL_RECORDS", value_name = "FILE")]
+    pub(super) call_records: Option<PathBuf>,
+
+    /// Where to serve the console, mrfp ctl, /metrics and /healthz
+    #[arg(long, env = "MRFP_HTTP", value_name = "ADDR", default_value = crate::USUAL_HTTP)]
     pub(super) http: SocketAddr,
+
+    #[command(flatten)]
+    pub(super) access: super::http::access::Options,
 
     /// off, error, warn, info, debug, or trace to see every message
     #[arg(long, env = "MRFP_LOG_LEVEL", value_name = "LEVEL", default_value = "info")]
@@ -148,7 +160,7 @@ pub(crate) struct Options {
 
     /// The form of log lines on standard error
     #[arg(long, env = "MRFP_LOG_FORMAT", default_value = "text", ignore_case = true)]
-    pub(super) log_format: LogFormat,
+    pub(super) log_format: super::log::Format,
 
     #[command(flatten)]
     speech: super::speech::Options,
@@ -177,9 +189,10 @@ enum DurationUnit {
 }
 
 #[derive(Clone, Copy, ValueEnum)]
-pub(super) enum LogFormat {
-    Text,
-    Json,
+enum MetricsPolicy {
+    /// If SDP has a=rtcp-xr:voip-metrics
+    Asked,
+    Always,
 }
 
 /// An address with a port, or without one for the usual.
@@ -266,26 +279,25 @@ impl Options {
         settings.duration_unit = Duration::from_millis(self.duration_unit as u64);
         settings.media_ips =
             if self.media_ip.is_empty() { vec![self.listen.ip()] } else { self.media_ip.clone() };
-        anyhow::ensure!(
-            !settings.media_ips[0].is_unspecified(),
-            "with --listen on all addresses, --media-ip must name one"
-        );
+        if settings.media_ips[0].is_unspecified() {
+            return Err(anyhow!("with all addresses, media-ip must name one").context(Key("listen")));
+        }
         settings.rtp_ports.clone_from(&self.rtp_ports);
         let spare_cpus = || std::thread::available_parallelism().map_or(1, |cpus| (cpus.get() - 1).max(1));
         settings.workers = self.workers.map_or_else(spare_cpus, usize::from);
         settings.video_workers = self.video_workers.map_or(settings.workers, usize::from);
         settings.max_contexts = self.max_contexts;
         settings.dtx = self.dtx;
+        settings.always_reports_metrics = matches!(self.rtcp_xr, MetricsPolicy::Always);
         settings.assets.clone_from(&self.assets);
         settings.recordings.clone_from(&self.recordings);
-        anyhow::ensure!(
-            !self.temporary_recordings || self.recordings.is_some(),
-            "--temporary-recordings needs --recordings"
-        );
+        if self.temporary_recordings && self.recordings.is_none() {
+            return Err(anyhow!("it needs a folder of recordings").context(Key("temporary-recordings")));
+        }
         settings.temporary_recordings = self.temporary_recordings;
         settings.media_hosts.clone_from(&self.media_hosts);
         settings.language.clone_from(&self.language);
-        settings.tone_plan = Arc::new(tone_plan(&self.tone_plan)?);
+        settings.tone_plan = Arc::new(tone_plan(&self.tone_plan).context(Key("tone-plan"))?);
         settings.drain_timeout = Duration::from_secs(self.drain_timeout);
         self.speech.apply(&mut settings).map(|()| settings)
     }

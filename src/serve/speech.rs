@@ -2,10 +2,12 @@
 
 use std::time::Duration;
 
-use anyhow::{Result, bail};
+use anyhow::{Result, anyhow};
 use clap::{Args, value_parser};
 use mrfp_gateway::Settings;
 use mrfp_speech::hook::{Engine, Service};
+
+use super::config::Key;
 
 #[derive(Args)]
 #[group(id = "speech")]
@@ -74,7 +76,10 @@ impl Options {
         let engine =
             |name: &str, hook: &Option<String>, url: &Option<String>, model: &str, key: &Option<String>| {
                 Ok(match (hook, url) {
-                    (Some(_), Some(_)) => bail!("give --{name}-command or --{name}-url, not both"),
+                    (Some(_), Some(_)) => {
+                        let key = Key(if name == "tts" { "tts-url" } else { "asr-url" });
+                        return Err(anyhow!("give {name}-command or {name}-url, not both").context(key));
+                    }
                     (_, Some(url)) => {
                         let mut service = Service::new(url, model);
                         (service.voice, service.key) = (self.tts_voice.clone(), key.clone());

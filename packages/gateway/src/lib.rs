@@ -8,6 +8,7 @@ mod control;
 mod digit_map;
 mod media;
 mod packages;
+mod secrets;
 mod server;
 mod settings;
 mod speech;
@@ -17,10 +18,10 @@ mod termination;
 #[cfg(test)]
 mod tests;
 
-pub use control::Operation;
+pub use control::{Capture, CaptureError, Operation};
 pub use server::{Operator, Server, StartError};
 pub use settings::{Encoding, Settings, Transport};
-pub use status::Status;
+pub use status::{Ended, Status};
 
 /// The result of anything that a controller may be told about.
 type Outcome<T> = Result<T, mrfp_h248::ErrorDescriptor>;

@@ -89,6 +89,8 @@ pub struct Settings {
     pub duration_unit: Duration,
     /// Whether AMR that we encode from another party's speech leaves out silence.
     pub dtx: bool,
+    /// Whether RTCP has VoIP metrics even where SDP does not ask for them.
+    pub always_reports_metrics: bool,
     /// With none, espeak-ng speaks if it is installed.
     pub tts: Option<Engine>,
     pub asr: Option<Engine>,
@@ -129,6 +131,7 @@ impl Default for Settings {
             tone_plan: Arc::default(),
             duration_unit: Duration::from_millis(10),
             dtx: true,
+            always_reports_metrics: false,
             tts: None,
             asr: None,
             speech_limit: 4,
@@ -139,6 +142,30 @@ impl Default for Settings {
 }
 
 impl Settings {
+    /// These settings, but for those that only a restart can change from what is `running`.
+    pub(crate) fn reloaded(self, running: &Self) -> Self {
+        let stays_registered = !self.controllers.is_empty() && !running.controllers.is_empty();
+        Self {
+            listen: running.listen,
+            transport: running.transport,
+            encoding: running.encoding,
+            version: running.version,
+            mid: running.mid.clone(),
+            controllers: if stays_registered { self.controllers } else { running.controllers.clone() },
+            media_ips: running.media_ips.clone(),
+            rtp_ports: running.rtp_ports.clone(),
+            workers: running.workers,
+            video_workers: running.video_workers,
+            recordings: running.recordings.clone(),
+            temporary_recordings: running.temporary_recordings,
+            tts: running.tts.clone(),
+            asr: running.asr.clone(),
+            speech_limit: running.speech_limit,
+            speech_timeout: running.speech_timeout,
+            ..self
+        }
+    }
+
     /// Whether a host may control this gateway.
     pub(crate) fn trusts(&self, host: IpAddr) -> bool {
         let host = host.to_canonical();

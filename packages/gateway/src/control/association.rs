@@ -47,7 +47,7 @@ pub(super) struct Association {
     /// A controller that accepts version 3 may still speak only an older one.
     spoken_version: u8,
     keepalive: Option<Duration>,
-    last_heard: Instant,
+    pub(super) last_heard: Instant,
     /// The controller has said that it goes out of service.
     pub(super) is_leaving: bool,
     random: fastrand::Rng,
@@ -73,6 +73,38 @@ impl Association {
             last_heard: now,
             is_leaving: false,
             random: fastrand::Rng::with_seed(seed),
+        }
+    }
+
+    /// Returns whether the controller of the moment has been struck off the list, and so is left.
+    pub(super) fn reconfigure(&mut self, settings: &Settings, now: Instant) -> bool {
+        self.keepalive = settings.keepalive;
+        if self.started_open || self.controllers == settings.controllers {
+            return false;
+        }
+        let before = std::mem::replace(&mut self.controllers, settings.controllers.clone());
+        let is_struck = |each: SocketAddr| {
+            !settings.trusts(each.ip()) || (before.contains(&each) && !settings.controllers.contains(&each))
+        };
+        self.untried.clear();
+        let leaves = match &self.phase {
+            Phase::Registered(address) => is_struck(*address) || self.previous.is_some_and(is_struck),
+            Phase::Registering(attempt) => is_struck(attempt.to),
+            Phase::Resting(_) | Phase::Open(_) => false,
+        };
+        if leaves {
+            (self.phase, self.is_leaving) = (Phase::Resting(now), false);
+        }
+        leaves
+    }
+
+    /// A word for the phase, and the controller that it is about.
+    pub(super) fn state(&self) -> (&'static str, Option<SocketAddr>) {
+        match &self.phase {
+            Phase::Open(last) => ("open", *last),
+            Phase::Resting(_) => ("registering", None),
+            Phase::Registering(attempt) => ("registering", Some(attempt.to)),
+            Phase::Registered(address) => ("registered", Some(*address)),
         }
     }
 

@@ -14,7 +14,7 @@ const SMOOTHING: f64 = 0.4;
 const STEP: f64 = 10.0;
 
 pub(super) struct Congestion {
-    onset: f64,
+    pub(super) onset: f64,
     measured: Instant,
     /// Each thread's busy nanoseconds then, and its smoothed load.
     threads: Vec<(u64, f64)>,

@@ -1,22 +1,26 @@
 //! The gateway's logic: messages and the time go in, messages come out.
 
 mod association;
+mod captures;
 mod congestion;
 mod files;
-mod logging;
+mod history;
+mod inspection;
 mod outbox;
 mod outgoing;
 mod requests;
 mod segments;
 mod service;
 mod waiting;
+mod witness;
 
 use std::collections::VecDeque;
 use std::net::SocketAddr;
 use std::sync::Arc;
+use std::sync::mpsc::SyncSender;
 use std::time::{Duration, Instant};
 
-use mrfp_engine::Engine;
+use mrfp_engine::{Engine, Ports};
 use mrfp_h248::transaction::{Backoff, Requester, Responder};
 use mrfp_h248::{Body, DecodeError, ErrorCode, ErrorDescriptor, Message, Mid, Reply, Transaction, ber};
 use mrfp_library::Library;
@@ -24,13 +28,16 @@ use mrfp_speech::hook::Hook;
 
 use crate::media::{Orders, Waker};
 use crate::packages::Occurrence;
+use crate::secrets::{mask_cause, readable};
 use crate::speech::Speech;
 use crate::switch::Switch;
 use crate::termination::Serial;
 use crate::{Encoding, Settings, Status};
 use association::Association;
+use captures::Captures;
+pub use captures::{Capture, CaptureError};
 use congestion::Congestion;
-use logging::readable;
+use history::{History, Note};
 use outbox::Outbox;
 use outgoing::Outgoing;
 use segments::Segmented;
@@ -63,10 +70,12 @@ struct Origin {
     address: SocketAddr,
     mid: Mid,
     version: u8,
+    /// The message, and while its request waits any copies of it and our Pendings.
+    notes: Vec<Note>,
 }
 
 pub(crate) struct Gateway {
-    settings: Arc<Settings>,
+    pub(crate) settings: Arc<Settings>,
     mid: Mid,
     pub(crate) switch: Switch,
     pub(crate) library: Arc<Library>,
@@ -82,6 +91,9 @@ pub(crate) struct Gateway {
     service: Service,
     transmits: VecDeque<Transmit>,
     next_housekeeping: Instant,
+    history: History,
+    captures: Captures,
+    records: Option<SyncSender<String>>,
 }
 
 impl Gateway {
@@ -106,6 +118,8 @@ impl Gateway {
                 video_workers: engine.video.workers().cloned().collect(),
                 tts: speech.synthesiser.as_ref().map(Hook::figures),
                 asr: speech.recogniser.as_ref().map(Hook::figures),
+                port_pairs: Ports::new(settings.rtp_ports.clone()).idle() as u64,
+                is_real_time: engine.is_real_time(),
                 ..Status::default()
             }),
             association: Association::new(&settings, seed, now),
@@ -130,7 +144,23 @@ impl Gateway {
             service: Service::default(),
             transmits: VecDeque::new(),
             next_housekeeping: now,
+            history: History::new(),
+            captures: Captures::default(),
+            records: None,
         }
+    }
+
+    /// Takes settings that have been [checked and reloaded](Settings::reloaded), and the library that goes with them.
+    pub(crate) fn reconfigure(&mut self, settings: Settings, library: Arc<Library>, now: Instant) {
+        (self.settings, self.library) = (Arc::new(settings), library);
+        self.switch.reconfigure(Arc::clone(&self.settings), Arc::clone(&self.library));
+        (self.congestion.onset, self.video_congestion.onset) =
+            (self.settings.congestion_load, self.settings.congestion_load);
+        self.requester.backoff.give_up = self.settings.controller_timeout;
+        if self.association.reconfigure(&self.settings, now) {
+            self.recall_requests();
+        }
+        self.limit_contexts(self.settings.max_contexts);
     }
 
     /// Takes one message. Call [`Self::poll`] afterwards.
@@ -146,37 +176,32 @@ impl Gateway {
             return self.refuse_encoding(from, bytes);
         }
         match mrfp_h248::decode(bytes) {
-            Ok(message) => self.take_message(from, message, now),
-            Err(error) => self.refuse_message(from, *error, now),
+            Ok(message) => self.take_message(Note::received(from, bytes), message, now),
+            Err(error) => self.refuse_message(from, bytes, *error, now),
         }
     }
 
     /// Termination ids and digit-map names differ between text and binary, so one gateway speaks only one.
     fn refuse_encoding(&mut self, to: SocketAddr, bytes: &[u8]) {
-        self.status.malformed_messages.add(1);
-        if mrfp_h248::decode(bytes).is_ok_and(|message| matches!(message.body, Body::Error(_))) {
-            return;
-        }
         let (theirs, ours) =
             if ber::is_binary(bytes) { (Encoding::Binary, "text") } else { (Encoding::Text, "binary") };
         let error = ErrorCode::MESSAGE_SYNTAX.because(format!("this gateway is set to the {ours} encoding"));
-        self.send_error(to, 1, error, theirs);
+        self.note_malformed(to, bytes, error.clone());
+        if !mrfp_h248::decode(bytes).is_ok_and(|message| matches!(message.body, Body::Error(_))) {
+            self.send_error(to, 1, error, theirs);
+        }
     }
 
-    fn take_message(
-        &mut self,
-        address: SocketAddr,
-        Message { version, mid, body, .. }: Message,
-        now: Instant,
-    ) {
-        let origin = Origin { address, mid, version };
+    fn take_message(&mut self, note: Note, Message { version, mid, body, .. }: Message, now: Instant) {
+        let address = note.peer;
+        let origin = Origin { address, mid, version, notes: vec![note] };
         self.association.heard_from(address, now);
         self.switch.happen(Serial::ROOT, Occurrence::Addressed, None, now);
         let transactions = match body {
             Body::Error(error) => {
                 return tracing::warn!(
                     from = %address,
-                    error = ?error.to_string(),
+                    error = ?mask_cause(&error.to_string()),
                     "the controller refused a message"
                 );
             }
@@ -204,12 +229,12 @@ impl Gateway {
     }
 
     /// Runs the whole transactions before the fault, and none of the one that has it.
-    fn refuse_message(&mut self, from: SocketAddr, mut error: DecodeError, now: Instant) {
-        tracing::debug!(%from, error = ?error.to_string(), "received a malformed message");
-        self.status.malformed_messages.add(1);
+    fn refuse_message(&mut self, from: SocketAddr, bytes: &[u8], mut error: DecodeError, now: Instant) {
+        tracing::debug!(%from, error = ?mask_cause(&error.to_string()), "received a malformed message");
+        self.note_malformed(from, bytes, error.descriptor());
         let version = error.intact.as_ref().map_or(1, |message| message.version);
         if let Some(intact) = error.intact.take() {
-            self.take_message(from, intact, now);
+            self.take_message(Note::received(from, bytes), intact, now);
         }
         match error.request {
             Some(id) => self.send(from, version, Transaction::Reply(Reply::new(id, Err(error.descriptor())))),
@@ -244,17 +269,24 @@ impl Gateway {
         if self.next_housekeeping <= now {
             self.next_housekeeping = now + HOUSEKEEPING;
             self.responder.expire(now);
+            self.status.context_limit.set(self.switch.root_properties().max_contexts as u64);
             self.measure_load(now);
         }
         self.switch.poll(now);
         self.poll_service(now);
         self.poll_segments(now);
         self.poll_outgoing(now);
+        self.note_endings();
+        self.poll_captures(now);
         self.switch.engine.flush();
+        self.status.turns.add(1);
         self.status.contexts.set(self.switch.context_count() as u64);
         self.status.terminations.set(self.switch.termination_count() as u64);
         self.status.idle_port_pairs.set(self.switch.ports.idle() as u64);
         self.status.registered.set(self.association.is_registered().into());
+        self.status
+            .unregistered
+            .set((!self.association.is_registered() && !self.association.is_open()).into());
     }
 
     pub(crate) fn deadline(&self) -> Instant {
@@ -264,6 +296,7 @@ impl Gateway {
             self.requester.deadline(),
             self.association.deadline(),
             self.service.deadline(),
+            self.captures.due,
             self.segmented.iter().map(Segmented::deadline).min(),
         ];
         timers.into_iter().flatten().fold(self.next_housekeeping, Instant::min)

@@ -10,13 +10,15 @@ use mrfp_h248::{
 };
 
 use super::association::Attempt;
+use super::history::Note;
 use super::{Gateway, Origin, Transmit};
-use crate::Transport;
 use crate::switch::{ControllerChange, service_change};
 use crate::termination::{Notice, Serial};
+use crate::{Transport, secrets};
 
 pub(super) struct Outgoing {
     transmit: Transmit,
+    context: ContextId,
     /// `None` for a registration.
     about: Option<Serial>,
 }
@@ -36,7 +38,10 @@ impl Gateway {
             match due {
                 // A connection loses nothing; its end is noticed, and the request then sent anew.
                 Due::Repeat(_) if self.settings.transport != Transport::Udp => {}
-                Due::Repeat(outgoing) => self.transmits.push_back(outgoing.transmit.clone()),
+                Due::Repeat(outgoing) => {
+                    let (transmit, context) = (outgoing.transmit.clone(), outgoing.context);
+                    self.transmit_request(transmit, context);
+                }
                 Due::GaveUp(outgoing) => self.unanswered(&outgoing, now),
             }
         }
@@ -89,6 +94,7 @@ impl Gateway {
         let (timers, backoff) = (self.switch.root_properties(), &mut self.requester.backoff);
         (backoff.first, backoff.longest, backoff.pending_limit) =
             (timers.first_repeat, timers.longest_repeat, timers.their_pending_limit);
+        let context = action.context;
         let message = match self.encode(version, Transaction::Request(Request { id, actions: vec![action] }))
         {
             Ok(message) => message,
@@ -99,8 +105,13 @@ impl Gateway {
             }
         };
         let transmit = Transmit { to, message, may_connect: !self.association.is_open() };
-        self.transmits.push_back(transmit.clone());
-        self.requester.sent(id, Outgoing { transmit, about }, now);
+        self.transmit_request(transmit.clone(), context);
+        self.requester.sent(id, Outgoing { transmit, context, about }, now);
+    }
+
+    fn transmit_request(&mut self, transmit: Transmit, context: ContextId) {
+        self.note(context, &Note::sent(transmit.to, &transmit.message));
+        self.transmits.push_back(transmit);
     }
 
     fn register(&mut self, Attempt { to, method, reason }: Attempt, now: Instant) {
@@ -124,12 +135,13 @@ impl Gateway {
                 Transaction::Ack(vec![AckRange { first: reply.id, last: None }]),
             );
         }
-        let Some(Outgoing { transmit, about }) = self.requester.answered(reply.id) else { return };
+        let Some(Outgoing { transmit, context, about }) = self.requester.answered(reply.id) else { return };
+        origin.notes.iter().for_each(|note| self.note(context, note));
         if let Some(error) = reply.error() {
             tracing::warn!(
                 controller = %transmit.to,
                 code = error.code.0,
-                cause = error.text,
+                cause = error.text.as_deref().map(secrets::mask_cause),
                 "the controller refused a request"
             );
         }

@@ -6,9 +6,10 @@ use std::time::Instant;
 use mrfp_h248::transaction::Admission;
 use mrfp_h248::{ErrorCode, Reply, Request, Transaction, Verb};
 
+use super::witness::Gist;
 use super::{Gateway, Origin};
-use crate::Outcome;
 use crate::packages::Assets;
+use crate::{Outcome, secrets};
 
 impl Gateway {
     pub(super) fn take_request(&mut self, origin: &Origin, request: Request, now: Instant) {
@@ -18,6 +19,7 @@ impl Gateway {
             Admission::Running => self.repeat_pending(origin, id),
             Admission::Answered(messages) => {
                 let messages = messages.to_vec();
+                self.note_repeat(origin, &messages);
                 self.send_reply(origin, id, messages, now);
             }
             Admission::Acknowledged => {}
@@ -83,14 +85,14 @@ impl Gateway {
     }
 
     pub(super) fn finish(&mut self, origin: &Origin, reply: Reply, now: Instant) {
-        let id = reply.id;
+        let (id, gist) = (reply.id, Gist::of(&reply));
         self.status.requests.add(1);
         if let Some(error) = reply.error() {
             tracing::info!(
                 from = %origin.address,
                 transaction = id.0,
                 code = error.code.0,
-                cause = error.text,
+                cause = error.text.as_deref().map(secrets::mask_cause),
                 "refused a command"
             );
             self.status.failed_requests.add(1);
@@ -98,6 +100,7 @@ impl Gateway {
         let messages = self.encode_reply(origin.version, reply).unwrap_or_else(|error| {
             self.encode(origin.version, Transaction::Reply(Reply::new(id, Err(error)))).into_iter().collect()
         });
+        self.note_exchange(origin, gist, &messages);
         self.responder.answer(&origin.mid, id, messages.clone(), now);
         self.send_reply(origin, id, messages, now);
     }

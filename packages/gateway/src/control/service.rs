@@ -60,20 +60,7 @@ impl Gateway {
             (_, Service::Exiting { .. }) | (Operation::Unlock, Service::Running) => {}
             (Operation::Lock, Service::Locked)
             | (Operation::Lock | Operation::Drain, Service::Draining { .. }) => {}
-            (Operation::SetMaxContexts(limit), service) => {
-                if self.switch.set_max_contexts(limit) && !self.association.is_open() {
-                    // Restart would also say that we are in service.
-                    let method =
-                        if service == Service::Running { Method::Restart } else { Method::Disconnected };
-                    let command = service_change(TerminationId::root(), method, "917 Capability Change");
-                    self.post(Notice {
-                        about: Serial::ROOT,
-                        context: ContextId::NULL,
-                        command,
-                        topic: Some("capability".into()),
-                    });
-                }
-            }
+            (Operation::SetMaxContexts(limit), _) => self.limit_contexts(limit),
             (Operation::Unlock, _) => {
                 self.enter(Service::Running);
                 self.announce(Method::Restart, "900 Service Restored", None);
@@ -104,10 +91,26 @@ impl Gateway {
         }
     }
 
+    pub(super) fn limit_contexts(&mut self, limit: Option<u32>) {
+        if self.switch.set_max_contexts(limit) && !self.association.is_open() {
+            // Restart would also say that we are in service.
+            let method =
+                if self.service == Service::Running { Method::Restart } else { Method::Disconnected };
+            let command = service_change(TerminationId::root(), method, "917 Capability Change");
+            self.post(Notice {
+                about: Serial::ROOT,
+                context: ContextId::NULL,
+                command,
+                topic: Some("capability".into()),
+            });
+        }
+    }
+
     fn enter(&mut self, service: Service) {
         self.service = service;
         let is_locked = service != Service::Running;
         self.status.locked.set(is_locked.into());
+        self.status.draining.set(service.deadline().is_some().into());
         self.switch.is_locked = is_locked;
     }
 

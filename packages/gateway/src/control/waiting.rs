@@ -6,7 +6,8 @@ use std::time::{Duration, Instant};
 use mrfp_h248::{ContextId, ErrorCode, Reply, Request, Transaction, TransactionId};
 use mrfp_library::{Asset, Reference};
 
-use super::{Gateway, Origin};
+use super::history::Note;
+use super::{Gateway, Origin, Transmit};
 use crate::Outcome;
 use crate::packages::Assets;
 
@@ -18,6 +19,8 @@ const MAX_WAITING_FOR_ONE_SERVER: usize = 256;
 /// Each has a thread.
 const MAX_FETCHES_FROM_ONE_SERVER: usize = 128;
 const MAX_FILES_PER_REQUEST: usize = 1024;
+/// The copies of a request and the Pendings that its history shows.
+const MAX_NOTES: usize = 8;
 /// After this the request runs without the files that are still missing, and so fails.
 const LOAD_TIMEOUT: Duration = Duration::from_secs(10);
 
@@ -155,13 +158,22 @@ impl Gateway {
 
     /// Answers the copy of a request that is waiting.
     pub(super) fn repeat_pending(&mut self, origin: &Origin, id: TransactionId) {
+        let pending = self.send_pending(origin, id);
         let waiting =
             self.waiting.queue.iter_mut().find(|each| each.request.id == id && each.origin.mid == origin.mid);
         // The reply goes where the latest copy came from.
         waiting.into_iter().for_each(|waiting| {
-            (waiting.pendings, waiting.origin.address) = (waiting.pendings.max(1), origin.address)
+            (waiting.pendings, waiting.origin.address) = (waiting.pendings.max(1), origin.address);
+            waiting.origin.notes.extend(origin.notes.iter().cloned().chain(pending.clone()));
+            waiting.origin.notes.truncate(MAX_NOTES);
         });
-        self.send(origin.address, origin.version, Transaction::Pending(id));
+    }
+
+    fn send_pending(&mut self, origin: &Origin, id: TransactionId) -> Option<Note> {
+        let message = self.encode(origin.version, Transaction::Pending(id)).ok()?;
+        let note = Note::sent(origin.address, &message);
+        self.transmits.push_back(Transmit::answer(origin.address, message));
+        Some(note)
     }
 
     pub(super) fn refuse_waiting(&mut self, now: Instant) {
@@ -194,7 +206,9 @@ impl Gateway {
                 let error = ErrorCode::TOO_MANY_PENDINGS.because("the files took too long to read");
                 self.finish(origin, refusal(error), now);
             } else {
-                self.send(origin.address, origin.version, Transaction::Pending(request.id));
+                let pending =
+                    self.send_pending(origin, request.id).filter(|_| origin.notes.len() < MAX_NOTES);
+                waiting.origin.notes.extend(pending);
                 (waiting.pendings, waiting.next_pending) =
                     (waiting.pendings + 1, now + timers.pending_interval);
                 self.waiting.queue.push_back(waiting);

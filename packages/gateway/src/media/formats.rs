@@ -18,6 +18,7 @@ pub(super) struct Kept {
     pub(super) formats: Vec<RtpFormat>,
     pub(super) payloads: Vec<(u8, Payload)>,
     pub(super) attributes: Vec<Field>,
+    pub(super) is_secure: bool,
 }
 
 #[derive(Debug, Clone, Default)]

@@ -5,7 +5,9 @@ mod formats;
 mod negotiate;
 mod offer;
 mod orders;
+mod security;
 mod video;
+mod view;
 
 use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
@@ -21,9 +23,11 @@ use crate::packages::{FLOOR, FLOOR_POLICY, LABEL, Properties, ROLE, SOURCE, Scop
 use crate::{Outcome, Settings};
 pub(crate) use floor::{Door, Guest, Membership};
 use formats::Kept;
-use negotiate::{Reserve, negotiate};
+use negotiate::{Earlier, Reserve, negotiate};
 use offer::Offer;
 pub(crate) use orders::{Orders, Showing, TakeResult, Taping, Waker};
+use security::Security;
+pub(crate) use view::StreamView;
 
 /// Opens a pair of ports on an address: the one named, or any.
 pub(crate) type Bind<'a> = dyn FnMut(IpAddr, Option<u16>) -> Outcome<PortPair> + 'a;
@@ -85,6 +89,7 @@ pub(crate) struct Stream {
     remote: SessionText,
     address: Option<SocketAddr>,
     payload_type: Option<u8>,
+    security: Option<Box<Security>>,
     version: u32,
 }
 
@@ -126,6 +131,7 @@ impl Stream {
             remote: SessionText::default(),
             address: None,
             payload_type: None,
+            security: None,
             version: 0,
         }
     }
@@ -266,12 +272,12 @@ impl Stream {
     ) -> Outcome<Option<Sockets>> {
         let before = self.medium;
         if let Some(text) = &asked.local {
-            self.local_offers = Offer::read_all(text)?;
+            self.local_offers = Offer::read_all(text, true)?;
             self.medium = medium_of(&self.local_offers).unwrap_or(before);
             self.local_offers.retain(|offer| offer.port != Choice::Given(0));
         }
         if let Some(text) = &asked.remote {
-            let before = std::mem::replace(&mut self.remote_offers, Offer::read_all(text)?);
+            let before = std::mem::replace(&mut self.remote_offers, Offer::read_all(text, false)?);
             // A hold need not repeat the formats.
             if let ([held], Some(before)) =
                 (&mut self.remote_offers[..], before.into_iter().find(formats::has_codec))
@@ -306,7 +312,7 @@ impl Stream {
             &self.remote_offers,
             self.reserve,
             &settings.media_ips,
-            self.payload_type,
+            Earlier { payload_type: self.payload_type, security: self.security.as_deref() },
         )?;
         let (ip, port) = agreed.place(&settings.media_ips, self.address.map(|address| address.ip()))?;
         let port = if let Choice::Given(port) = port { Some(port) } else { None };
@@ -337,13 +343,15 @@ impl Stream {
         (self.address, self.payload_type, self.agreed) =
             (Some(address), agreed.payload_type(), agreed.leg_settings());
         self.agreed.send.iter_mut().for_each(|format| format.dtx = settings.dtx);
+        self.agreed.reports_metrics |= settings.always_reports_metrics;
+        self.security = agreed.security.map(Box::new);
         Ok(sockets)
     }
 
     fn release(&mut self) -> Sockets {
         (self.local, self.remote, self.agreed, self.address, self.payload_type, self.membership) =
             Default::default();
-        self.is_filming = None;
+        (self.is_filming, self.security) = (None, None);
         Sockets::None
     }
 }

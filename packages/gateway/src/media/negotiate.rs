@@ -5,11 +5,12 @@ use std::net::{IpAddr, SocketAddr};
 
 use mrfp_engine::LegSettings;
 use mrfp_h248::{ErrorCode, SessionText};
-use mrfp_sdp::{Choice, Family};
+use mrfp_sdp::{Choice, Family, Field};
 
 use super::floor::Membership;
 use super::formats::{self, Kept, Selection};
 use super::offer::Offer;
+use super::security::{self, Security};
 use super::{Medium, video};
 use crate::Outcome;
 
@@ -25,6 +26,14 @@ pub(super) struct Negotiated<'a> {
     locals: Vec<(&'a Offer, Kept)>,
     remotes: Vec<(&'a Offer, Kept)>,
     selection: Selection,
+    pub(super) security: Option<Security>,
+}
+
+/// What a stream has had so far, and keeps if it can.
+#[derive(Clone, Copy)]
+pub(super) struct Earlier<'a> {
+    pub(super) payload_type: Option<u8>,
+    pub(super) security: Option<&'a Security>,
 }
 
 pub(super) fn negotiate<'a>(
@@ -33,10 +42,17 @@ pub(super) fn negotiate<'a>(
     remotes: &'a [Offer],
     reserve: Reserve,
     media_ips: &[IpAddr],
-    in_use: Option<u8>,
+    earlier: Earlier<'_>,
 ) -> Outcome<Negotiated<'a>> {
+    let in_use = earlier.payload_type;
+    let secure = |local: &Offer, remote: Option<&Offer>| match medium {
+        Medium::Floor => Ok(None),
+        _ => security::agree(local, remote, earlier.security, reserve.value)
+            .map_err(|cause| ErrorCode::UNSUPPORTED_MEDIA.because(cause)),
+    };
     let try_pair = |local: &Offer, remote: Option<&Offer>| {
         choose_ip(local, remote, media_ips, None)?;
+        secure(local, remote)?;
         let selection = match medium {
             Medium::Audio => formats::select(local, remote, reserve.value, in_use),
             Medium::Video => video::select(local, remote, reserve.value, in_use),
@@ -67,14 +83,17 @@ pub(super) fn negotiate<'a>(
         }
     }
     let (local, remote, selection) = best?;
+    let security = secure(local, remote)?;
     let mut kept_locals = vec![(local, selection.local.clone())];
     let mut kept_remotes = Vec::from_iter(remote.map(|remote| (remote, selection.remote.clone())));
     if reserve.group && medium != Medium::Floor {
-        // All alternatives share one port, so they must share its family and not give a payload type two
-        // meanings.
-        for other in
-            locals.iter().filter(|other| !std::ptr::eq(*other, local) && other.family() == local.family())
-        {
+        // All alternatives share one port, so they must share its family and its protection, and not give a payload
+        // type two meanings.
+        let is_alike =
+            |local, remote| secure(local, remote).is_ok_and(|other| other.is_some() == security.is_some());
+        for other in locals.iter().filter(|other| {
+            !std::ptr::eq(*other, local) && other.family() == local.family() && is_alike(other, None)
+        }) {
             let Ok(Selection { local: kept, .. }) = try_pair(other, None) else { continue };
             let taken = || kept_locals.iter().flat_map(|(_, earlier)| &earlier.formats);
             if kept
@@ -85,12 +104,15 @@ pub(super) fn negotiate<'a>(
                 kept_locals.push((other, kept));
             }
         }
-        let others =
-            remotes.iter().filter(|other| remote.is_some_and(|remote| !std::ptr::eq(*other, remote)));
+        let others = remotes.iter().filter(|other| {
+            remote.is_some_and(|remote| !std::ptr::eq(*other, remote)) && is_alike(local, Some(other))
+        });
         kept_remotes
             .extend(others.filter_map(|other| Some((other, try_pair(local, Some(other)).ok()?.remote))));
     }
-    Ok(Negotiated { medium, locals: kept_locals, remotes: kept_remotes, selection })
+    let mut agreed = Negotiated { medium, locals: kept_locals, remotes: kept_remotes, selection, security };
+    agreed.state_keys_and_metrics();
+    Ok(agreed)
 }
 
 /// Our address for a pair of alternatives, which stays `present` if that will do.
@@ -126,6 +148,26 @@ fn choose_ip(
 impl Negotiated<'_> {
     fn remote(&self) -> Option<&Offer> {
         self.remotes.first().map(|(offer, _)| *offer)
+    }
+
+    fn wants_metrics(&self) -> bool {
+        self.medium == Medium::Audio
+            && (self.locals[0].0.wants_metrics || self.remote().is_some_and(|it| it.wants_metrics))
+    }
+
+    fn state_keys_and_metrics(&mut self) {
+        let (lines, metrics) =
+            (self.security.as_ref().map(Security::attributes).unwrap_or_default(), self.wants_metrics());
+        for ((side, lines), is_local) in
+            [&mut self.locals, &mut self.remotes].into_iter().zip(lines).zip([true, false])
+        {
+            for (offer, kept) in side {
+                kept.is_secure = self.security.is_some();
+                kept.attributes.extend_from_slice(&lines);
+                let says_so = metrics && (is_local || offer.wants_metrics);
+                kept.attributes.extend(says_so.then(|| Field::new("rtcp-xr", "voip-metrics")));
+            }
+        }
     }
 
     /// The address and, if the controller has chosen one, the port to receive on.
@@ -182,6 +224,8 @@ impl Negotiated<'_> {
         }
         settings.send.clone_from(&self.selection.send);
         settings.video.clone_from(&self.selection.video);
+        settings.protection = self.security.as_ref().map(Security::protection);
+        settings.reports_metrics = self.wants_metrics();
         if let Some(remote) = self.remote() {
             (settings.remote, settings.remote_rtcp) = (remote.address(), remote.rtcp_address());
             settings.without_rtcp = remote.without_rtcp;

@@ -7,11 +7,12 @@ use mrfp_sdp::{Choice, Connection, Family, Field, Media, RtpFormat, Session};
 
 use super::Medium;
 use super::formats::Kept;
-use crate::Outcome;
+use super::security::Terms;
+use crate::{Outcome, secrets};
 
 const RTP: &str = "RTP/AVP";
 const BFCP: &str = "TCP/BFCP";
-/// The first two words of each `m=` line that is understood.
+/// The first two words of each `m=` line that is understood. Each profile of RTP has its secure form too.
 const KINDS: [(Medium, &str); 5] = [
     (Medium::Audio, RTP),
     (Medium::Audio, "RTP/AVPF"),
@@ -30,7 +31,9 @@ pub(super) struct Offer {
     pub(super) medium: Option<Medium>,
     pub(super) connection: Connection,
     pub(super) port: Choice<u16>,
+    /// Without the S of a secure profile.
     pub(super) protocol: &'static str,
+    pub(super) security: Terms,
     /// Empty if the choice is ours.
     pub(super) formats: Vec<RtpFormat>,
     pub(super) ptime: Option<u32>,
@@ -42,6 +45,8 @@ pub(super) struct Offer {
     rtcp: Option<(u16, Option<IpAddr>)>,
     /// From `b=RS:0` and `b=RR:0` (RFC 3556).
     pub(super) without_rtcp: bool,
+    /// From `a=rtcp-xr` (RFC 3611 5.1).
+    pub(super) wants_metrics: bool,
 }
 
 impl Default for Offer {
@@ -59,6 +64,8 @@ impl Default for Offer {
             bandwidths: Vec::new(),
             rtcp: None,
             without_rtcp: false,
+            security: Terms::default(),
+            wants_metrics: false,
         }
     }
 }
@@ -69,7 +76,7 @@ impl Offer {
     }
 
     /// The alternatives that are supported, and of those only one medium. If none is, that is an error.
-    pub(super) fn read_all(text: &SessionText) -> Outcome<Vec<Self>> {
+    pub(super) fn read_all(text: &SessionText, is_local: bool) -> Outcome<Vec<Self>> {
         let sessions = Session::alternatives(text.as_str()).map_err(syntax)?;
         let (mut offers, mut other) = (Vec::new(), None);
         for session in &sessions {
@@ -78,7 +85,7 @@ impl Offer {
                     connection: session.connection.unwrap_or(Connection::Open(None)),
                     ..Self::default()
                 }),
-                [media] => match Self::read(session, media)? {
+                [media] => match Self::read(session, media, is_local)? {
                     Some(offer) => offers.push(offer),
                     None => other = other.or(Some(media)),
                 },
@@ -99,11 +106,13 @@ impl Offer {
         }
     }
 
-    fn read(session: &Session, media: &Media) -> Outcome<Option<Self>> {
+    fn read(session: &Session, media: &Media, is_local: bool) -> Outcome<Option<Self>> {
+        let given = media.protocol.to_ascii_uppercase();
+        let plain = given.replace("/SAVP", "/AVP");
         let is = |given: &str, known: &str| given == "$" || given.eq_ignore_ascii_case(known);
         let kind = KINDS
             .into_iter()
-            .find(|(medium, protocol)| is(&media.kind, medium.name()) && is(&media.protocol, protocol));
+            .find(|(medium, protocol)| is(&media.kind, medium.name()) && is(&plain, protocol));
         let Some((medium, protocol)) = kind else { return Ok(None) };
         let medium = Some(medium).filter(|_| media.kind != "$" || protocol == BFCP);
         let attributes = media
@@ -138,6 +147,10 @@ impl Offer {
             maxptime: milliseconds("maxptime")?,
             bandwidths: bandwidths.filter(|field| field.value.parse::<u32>().is_ok()).cloned().collect(),
             rtcp,
+            security: Terms::read(media, (given != "$").then_some(plain != given), is_local),
+            wants_metrics: session.attribute_of(media, "rtcp-xr").is_some_and(|blocks| {
+                blocks.split_ascii_whitespace().any(|block| block.eq_ignore_ascii_case("voip-metrics"))
+            }),
             without_rtcp: ["RS", "RR"].iter().all(|name| session.bandwidth_of(media, name) == Some(0)),
         }))
     }
@@ -181,6 +194,8 @@ impl Offer {
         let mut media = Media::new(medium.name(), self.port, self.protocol);
         if medium == Medium::Floor {
             (media.protocol, media.formats) = (BFCP.into(), vec!["*".into()]);
+        } else if kept.is_secure {
+            media.protocol = self.protocol.replace("/AVP", "/SAVP").into();
         }
         kept.formats.iter().for_each(|format| media.push_rtp_format(format));
         media.attributes.extend_from_slice(&kept.attributes);
@@ -209,11 +224,12 @@ impl Offer {
             formats: Vec::new(),
             attributes: Vec::new(),
             bandwidths: self.bandwidths.clone(),
+            security: Terms::default(),
             ..*self
         }
     }
 }
 
 fn syntax(cause: impl std::fmt::Display) -> mrfp_h248::ErrorDescriptor {
-    ErrorCode::SDP_SYNTAX.because(cause.to_string())
+    ErrorCode::SDP_SYNTAX.because(secrets::mask_cause(&cause.to_string()))
 }

@@ -34,7 +34,7 @@ struct Link {
 }
 
 pub(super) struct Connections {
-    settings: Settings,
+    pub(super) settings: Settings,
     listener: Option<TcpListener>,
     /// Keeps the port of a gateway that only dials.
     _reserved: Option<Socket>,

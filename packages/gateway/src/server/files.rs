@@ -12,15 +12,36 @@ use crate::Settings;
 
 pub(super) type Loaded = (Reference, Result<Asset, Error>);
 
-/// Also puts in order what an earlier run has left among the recordings.
-pub(crate) fn open_library(settings: &Settings) -> Result<Library, StartError> {
+fn check_voice(library: &Library, Settings { language, .. }: &Settings) -> Result<(), StartError> {
+    if library.has_voice(language) { Ok(()) } else { Err(StartError::Language(language.clone())) }
+}
+
+pub(super) fn read_library(settings: &Settings) -> Result<Library, StartError> {
     let mut library = Library::open(settings.assets.as_deref())?.with_hosts(settings.media_hosts.clone());
     if let Some(folder) = &settings.recordings {
         library = library.with_recordings(folder)?;
     }
-    if !library.has_voice(&settings.language) {
-        return Err(StartError::Language(settings.language.clone()));
+    check_voice(&library, settings).map(|()| library)
+}
+
+/// The same library with all that it has read, unless its sources have changed.
+pub(super) fn reopen_library(
+    mut library: Arc<Library>,
+    before: &Settings,
+    settings: &Settings,
+) -> Result<Arc<Library>, StartError> {
+    let other = Library::open(settings.assets.as_deref())?
+        .with_hosts(settings.media_hosts.clone())
+        .with_recordings_of(&library);
+    if !other.has_folders_of(&library) || before.media_hosts != settings.media_hosts {
+        library = Arc::new(other);
     }
+    check_voice(&library, settings).map(|()| library)
+}
+
+/// Also puts in order what an earlier run has left among the recordings.
+pub(crate) fn open_library(settings: &Settings) -> Result<Library, StartError> {
+    let library = read_library(settings)?;
     for (name, result) in library.recover() {
         match result {
             Ok(bytes) => tracing::info!(?name, bytes, "completed a recording that was cut off"),

@@ -5,6 +5,7 @@ mod doors;
 mod files;
 mod framing;
 mod network;
+mod operator;
 mod sctp;
 
 use std::io;
@@ -19,10 +20,12 @@ use tokio::sync::{Notify, mpsc};
 use crate::control::Gateway;
 use crate::media::Waker;
 use crate::speech::Speech;
-use crate::{Encoding, Operation, Settings, Status};
+use crate::{Encoding, Settings, Status};
 use doors::Doors;
 pub(crate) use files::open_library;
 use network::{Input, Network};
+use operator::Errand;
+pub use operator::Operator;
 
 /// How long an exit waits for recordings to be complete. The next start completes the rest.
 const LAST_WRITES: Duration = Duration::from_secs(5);
@@ -48,17 +51,6 @@ pub enum StartError {
     Speech(&'static str, mrfp_speech::hook::Error),
 }
 
-/// Gives orders to a running [`Server`].
-#[derive(Clone)]
-pub struct Operator(mpsc::UnboundedSender<Operation>);
-
-impl Operator {
-    /// An order to a server that has exited does nothing.
-    pub fn order(&self, operation: Operation) {
-        let _ = self.0.send(operation);
-    }
-}
-
 /// A gateway with its sockets open and its media threads started.
 pub struct Server {
     gateway: Gateway,
@@ -66,13 +58,22 @@ pub struct Server {
     address: SocketAddr,
     media_news: Arc<Notify>,
     operator: Operator,
-    operations: mpsc::UnboundedReceiver<Operation>,
+    operations: mpsc::UnboundedReceiver<Errand>,
 }
 
 fn check_addresses(settings: &Settings) -> Result<(), StartError> {
     for &ip in &settings.media_ips {
         std::net::UdpSocket::bind((ip, 0)).map_err(|error| StartError::MediaAddress(ip, error))?;
     }
+    check_reach(settings)
+}
+
+fn check_names(settings: &Settings) -> Result<(), StartError> {
+    let is_renamed = settings.termination_id != Settings::default().termination_id;
+    if settings.encoding == Encoding::Binary && is_renamed { Err(StartError::BinaryNames) } else { Ok(()) }
+}
+
+fn check_reach(settings: &Settings) -> Result<(), StartError> {
     let own = settings.listen.ip();
     let is_reachable =
         |other: IpAddr| own.is_ipv4() == other.is_ipv4() && (other.is_loopback() || !own.is_loopback());
@@ -83,13 +84,14 @@ fn check_addresses(settings: &Settings) -> Result<(), StartError> {
 }
 
 impl Server {
+    /// Finds what would stop a start, short of a port that is taken or a hook that fails. It changes nothing.
+    pub fn check(settings: &Settings) -> Result<(), StartError> {
+        check_names(settings).and_then(|()| check_reach(settings))?;
+        files::read_library(settings).and_then(|_| check_addresses(settings))
+    }
+
     pub async fn start(mut settings: Settings) -> Result<Self, StartError> {
-        check_addresses(&settings)?;
-        if settings.encoding == Encoding::Binary
-            && settings.termination_id != Settings::default().termination_id
-        {
-            return Err(StartError::BinaryNames);
-        }
+        check_addresses(&settings).and_then(|()| check_names(&settings))?;
         let library = open_library(&settings)?;
         let (network, address) =
             Network::open(&settings).map_err(|error| StartError::Listen(settings.listen, error))?;
@@ -106,14 +108,8 @@ impl Server {
         let engine =
             Engine::start_with_video(settings.workers, settings.video_workers, move || waker.notify_one())
                 .map_err(StartError::Threads)?;
-        tracing::info!(
-                    h248 = %address,
-                    workers = settings.workers,
-        video_workers = settings.video_workers,
-                    real_time = engine.is_real_time(),
-                    open_files,
-                    "started"
-                );
+        let (Settings { workers, video_workers, .. }, real_time) = (&settings, engine.is_real_time());
+        tracing::info!(h248 = %address, workers, video_workers, real_time, open_files, "started");
 
         let gateway =
             Gateway::new(settings, library, engine, speech, wake, fastrand::u64(..), Instant::now());
@@ -163,7 +159,10 @@ impl Server {
                 },
                 Some((reference, result)) = loads.recv() => gateway.loaded(&reference, &result),
                 Some((leg, message)) = doors.receive() => gateway.switch.floor_input(leg, message.as_deref(), Instant::now()),
-                Some(operation) = operations.recv() => gateway.operate(operation, Instant::now()),
+                Some(errand) = operations.recv() => {
+                    errand(&mut gateway, Instant::now());
+                    network.follow(&gateway.settings);
+                }
                 () = media_news.notified() => {}
                 () = tokio::time::sleep_until(gateway.deadline().into()) => {}
             }

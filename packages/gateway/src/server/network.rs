@@ -41,6 +41,13 @@ impl Network {
         Ok((Self::Datagrams(UdpSocket::from_std(socket)?, vec![0; 1 << 16]), address))
     }
 
+    /// Takes note of who may connect now.
+    pub(super) fn follow(&mut self, settings: &Settings) {
+        if let Self::Connections(connections) = self {
+            connections.settings.controllers.clone_from(&settings.controllers);
+        }
+    }
+
     /// Nothing is lost if this is cancelled.
     pub(super) async fn receive(&mut self) -> Input<'_> {
         match self {

@@ -8,7 +8,7 @@ use super::Switch;
 use super::actions::Run;
 use super::audit::check_audit;
 use crate::packages::Occurrence;
-use crate::termination::{Serial, Termination};
+use crate::termination::{End, Serial, Termination};
 use crate::{Encoding, Outcome};
 
 /// A binary termination id has room for this.
@@ -107,7 +107,7 @@ impl Switch {
                 let items = items.unwrap_or(if command.wildcard_reply { &[] } else { &by_default });
                 check_audit(items)?;
                 let reply = self.audit(termination, items, run.now);
-                self.remove(serial);
+                self.remove(serial, End::Subtracted, run.now);
                 Ok(reply)
             }
             Verb::AuditValue => {

@@ -14,18 +14,20 @@ mod views;
 mod wiring;
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, VecDeque};
+use std::ops::Bound::{Excluded, Unbounded};
 use std::sync::Arc;
 use std::time::Instant;
 
 use mrfp_engine::{CallId, Engine, Event, LegId, PlayId, Ports};
 use mrfp_h248::{ContextId, Method, TerminationId};
+use mrfp_library::Library;
 use rustc_hash::FxHashMap;
 
 use crate::Settings;
 use crate::media::{Orders, TakeResult};
 use crate::packages::{Cue, MAX_CONTEXTS, Occurrence, RootProperties, root_properties};
 use crate::speech::Speech;
-use crate::termination::{Effects, Notice, Serial, Termination};
+use crate::termination::{Effects, End, Notice, Serial, Termination, TerminationView};
 use context::Context;
 pub(crate) use floors::DoorOrder;
 pub(crate) use service_change::{ControllerChange, service_change};
@@ -58,6 +60,9 @@ pub(crate) struct Switch {
     pub(crate) door_orders: VecDeque<(LegId, DoorOrder)>,
     /// What the controller has said about itself.
     pub(crate) controller_changes: Vec<ControllerChange>,
+    /// The terminations that have ended, as they were then.
+    pub(crate) ended: Vec<TerminationView>,
+    pub(crate) emptied: Vec<ContextId>,
 }
 
 impl Switch {
@@ -86,6 +91,8 @@ impl Switch {
             is_video_congested: false,
             door_orders: VecDeque::new(),
             controller_changes: Vec::new(),
+            ended: Vec::new(),
+            emptied: Vec::new(),
         }
     }
 
@@ -103,6 +110,24 @@ impl Switch {
             (self.root().properties.get(&MAX_CONTEXTS), limit.unwrap_or(self.port_pairs).into());
         self.with_termination(Serial::ROOT, |root, _| root.properties.set(MAX_CONTEXTS, limit));
         before != Some(limit)
+    }
+
+    /// Signals that are playing keep what they began with.
+    pub(crate) fn reconfigure(&mut self, settings: Arc<Settings>, library: Arc<Library>) {
+        (self.settings, self.effects.orders.library) = (settings, library);
+    }
+
+    pub(crate) fn has_context(&self, id: ContextId) -> bool {
+        self.contexts.contains_key(&id)
+    }
+
+    pub(crate) fn contexts_after(&self, id: ContextId) -> impl Iterator<Item = ContextId> {
+        self.contexts.range((Excluded(id), Unbounded)).map(|(id, _)| *id)
+    }
+
+    pub(crate) fn view_members(&self, id: ContextId, now: Instant) -> Vec<TerminationView> {
+        let members = self.contexts.get(&id).into_iter().flat_map(|context| &context.members);
+        members.map(|serial| self.terminations[serial].view(None, now)).collect()
     }
 
     pub(crate) fn speech(&self) -> &Speech {
@@ -243,7 +268,7 @@ impl Switch {
                     service_change(termination.id.clone(), Method::Forced, "904 Termination malfunctioning");
                 effects.notices.push_back(Notice { about: serial, context: id, command, topic: None });
             });
-            self.remove(serial);
+            self.remove(serial, End::Failed, now);
         }
     }
 
@@ -271,8 +296,9 @@ impl Switch {
         self.timers.extend(wake.map(|wake| (wake, serial)));
     }
 
-    fn remove(&mut self, serial: Serial) {
+    fn remove(&mut self, serial: Serial, end: End, now: Instant) {
         let Some(termination) = self.terminations.remove(&serial) else { return };
+        self.ended.push(termination.view(Some(end), now));
         self.names.remove(&termination.id);
         termination.wake.into_iter().for_each(|wake| _ = self.timers.remove(&(wake, serial)));
         self.close_legs(&termination);
@@ -292,7 +318,12 @@ impl Switch {
 
     /// Ends every call at once.
     pub(crate) fn release_all(&mut self, now: Instant) {
-        self.names.values().copied().collect::<Vec<_>>().into_iter().for_each(|serial| self.remove(serial));
+        self.names
+            .values()
+            .copied()
+            .collect::<Vec<_>>()
+            .into_iter()
+            .for_each(|serial| self.remove(serial, End::Released, now));
         self.departed.clear();
         self.rewire(now);
     }

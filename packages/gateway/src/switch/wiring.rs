@@ -165,6 +165,7 @@ impl Switch {
         }
         if context.members.is_empty() {
             self.contexts.remove(&id);
+            self.emptied.push(id);
         }
         for (leg, wiring) in wirings {
             let Some(termination) = self.terminations.get_mut(&Serial::of(leg).0) else { continue };

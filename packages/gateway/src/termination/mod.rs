@@ -5,6 +5,7 @@ mod event_set;
 mod signal_plan;
 mod signals;
 mod temporaries;
+mod view;
 
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
@@ -20,6 +21,7 @@ pub(crate) use event_set::EventSet;
 pub(crate) use signal_plan::{PlannedSignal, plan_signals};
 use signals::ActiveSignal;
 use temporaries::Temporaries;
+pub(crate) use view::{End, TerminationView};
 
 /// A termination's number, which is also in its name. ROOT is 0.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -95,6 +97,7 @@ pub(crate) struct Termination {
     pub(crate) wake: Option<Instant>,
     /// When it entered its context, and what had been counted by then.
     entered: (Instant, Usage),
+    added: Instant,
 }
 
 impl Termination {
@@ -118,6 +121,7 @@ impl Termination {
             statistics: None,
             wake: None,
             entered: (now, Usage::default()),
+            added: now,
         }
     }
 

@@ -68,6 +68,12 @@ impl ActiveSignal {
 }
 
 impl Termination {
+    /// Those of the signals that are playing.
+    pub(super) fn signal_names(&self) -> impl Iterator<Item = String> {
+        let playing = self.signals.iter().filter(|each| !each.is_stopped);
+        playing.filter_map(|each| Some(each.entry.signals().get(each.position)?.name.to_string()))
+    }
+
     /// The entries that an audit shows.
     pub(crate) fn signals(&self) -> Vec<SignalEntry> {
         self.signals.iter().filter(|active| !active.is_stopped).map(|active| active.entry.clone()).collect()

@@ -72,7 +72,7 @@ fn what_is_unsupported_or_wrong_has_its_own_code() {
         ("SG{an/apv{an=1}}", 514),
         ("SG{an/apf{an=999}}", 514),
         ("M{L{m=video $ RTP/AVP 31\n}}", 515),
-        ("M{L{m=audio $ RTP/SAVP 8\n}}", 515),
+        ("M{L{m=audio $ UDP/TLS/RTP/SAVP 8\n}}", 515),
     ] {
         assert_eq!(rig.refusal(descriptors), code, "{descriptors}");
     }

@@ -1,0 +1,62 @@
+//! `mrfp config`: whether a configuration file would work.
+
+use std::ffi::OsString;
+use std::io::{Write, stdout};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, anyhow, bail};
+use clap::Subcommand;
+use mrfp_gateway::{Server, StartError};
+
+use super::config::{File, Key, Loaded};
+
+#[derive(Subcommand)]
+pub(crate) enum Command {
+    /// Check a configuration file, and the files and folders that it names
+    Check {
+        /// The file
+        #[arg(long, env = "MRFP_CONFIG", value_name = "FILE", default_value = crate::PACKAGED_CONFIG)]
+        config: PathBuf,
+    },
+    /// Print a configuration file that explains every setting
+    Example,
+}
+
+/// Returns the warnings.
+fn check(path: &Path) -> Result<Vec<String>> {
+    if let Some((last, others)) = File::read(path)?.faults.split_last() {
+        others.iter().for_each(|fault| eprintln!("mrfp: {fault}"));
+        bail!("{last}");
+    }
+    let loaded = Loaded::from_arguments(
+        ["mrfp", "serve", "--config"].map(OsString::from).into_iter().chain([path.into()]),
+    )?;
+    let (settings, access) = loaded.read()?;
+    // The file is not made, since the server may run as another user.
+    if let Some(records) = &loaded.options.call_records
+        && (records.is_dir() || !records.parent().is_some_and(|folder| folder.join(".").is_dir()))
+    {
+        let error = anyhow!("{} is not a file in a folder that exists", records.display());
+        return Err(loaded.locate(error.context(Key("call-records"))));
+    }
+    let mut warnings = Vec::from_iter(access.warning(loaded.options.http).map(String::from));
+    match Server::check(&settings) {
+        // The address may be another machine's, or one that moves between two.
+        Err(error @ StartError::MediaAddress(..)) => {
+            warnings.push(format!("{:#}", loaded.locate_start(error, &settings)))
+        }
+        result => result.map_err(|error| loaded.locate_start(error, &settings))?,
+    }
+    Ok(warnings)
+}
+
+pub(crate) fn run(command: &Command) -> Result<()> {
+    let _ = match command {
+        Command::Example => write!(stdout(), "{}", include_str!("../../systemd/mrfp.toml")),
+        Command::Check { config } => {
+            check(config)?.iter().for_each(|warning| eprintln!("mrfp: warning: {warning}"));
+            writeln!(stdout(), "{} is valid", config.display())
+        }
+    };
+    Ok(())
+}
