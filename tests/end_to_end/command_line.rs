@@ -1,21 +1,7 @@
 use std::net::{TcpListener, UdpSocket};
-use std::process::Command;
 
 use crate::support::sound::{decode, likeness, sample, seconds_of};
 use crate::support::*;
-
-/// The one line with which a command fails.
-#[track_caller]
-fn complaint(command: &mut Command) -> String {
-    let output = command.output().unwrap();
-    let text = String::from_utf8(output.stderr).unwrap();
-    assert!(matches!(output.status.code(), Some(1 | 2)) && text.lines().count() == 1, "{command:?}: {text}");
-    text
-}
-
-fn text(output: Vec<u8>) -> String {
-    String::from_utf8(output).unwrap()
-}
 
 #[test]
 fn the_demo_shows_a_call_and_saves_what_was_heard() {
@@ -59,44 +45,6 @@ fn a_start_that_cannot_work_ends_with_one_clear_line() {
                 .envs([("MRFP_LISTEN", "127.0.0.1:0"), ("MRFP_HTTP", "127.0.0.1:0")]),
         );
         assert!(line.contains(says), "{flags}: {line}");
-    }
-}
-
-#[test]
-fn flags_override_variables_which_override_the_file() {
-    let folder = tempfile::tempdir().unwrap();
-    let config = "listen = '127.0.0.1:0'\r\nassets = 'prompts'\r\nworkers = 2\r\nrtp_ports = '9000-9007'\r\nmedia-ip = ['127.0.0.1']\r\n";
-    let utf16: Vec<u8> = format!("\u{FEFF}{config}").encode_utf16().flat_map(u16::to_le_bytes).collect();
-    std::fs::write(folder.path().join("mrfp.toml"), utf16).unwrap();
-    std::fs::create_dir(folder.path().join("prompts")).unwrap();
-    let pairs = |variable: Option<&str>, flags: &[&str]| {
-        let mut command = binary();
-        command.args(["serve", "--config"]).arg(folder.path().join("mrfp.toml")).args(flags);
-        Process::start(command.envs(variable.map(|value| ("MRFP_RTP_PORTS", value))))
-            .metric("idle_port_pairs")
-    };
-    assert_eq!(
-        [
-            pairs(None, &[]),
-            pairs(Some("9000-9005"), &[]),
-            pairs(Some("9000-9005"), &["--rtp-ports", "9000-9003"])
-        ],
-        [4.0, 3.0, 2.0]
-    );
-}
-
-#[test]
-fn a_fault_in_the_file_is_named_with_its_line() {
-    let file = tempfile::NamedTempFile::new().unwrap();
-    for (line, says) in [
-        ("wrokers = 2", "wrokers"),
-        ("workers = 0", "1..=256"),
-        ("workers = [1]", "array"),
-        ("listen = ", ""),
-    ] {
-        std::fs::write(&file, format!("# a comment\n{line}\n")).unwrap();
-        let complaint = complaint(binary().args(["serve", "--config"]).arg(file.path()));
-        assert!(complaint.contains(", line 2: ") && complaint.contains(says), "{complaint}");
     }
 }
 

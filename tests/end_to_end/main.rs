@@ -1,23 +1,32 @@
-//! The built binary on the wire, judged by ffmpeg, tshark and Erlang/OTP.
+//! The built binary on the wire, judged by ffmpeg, tshark, Erlang/OTP, curl, promtool and Chromium.
 
+mod access;
 mod announcements;
 mod calls;
 mod codecs;
 mod command_line;
 mod conferences;
+mod configuration;
+mod console;
 mod contexts;
 mod corpus;
 mod corpus_media;
+mod ctl;
 mod erlang;
+mod files;
 mod floors;
 mod keys;
 mod load;
+mod manual;
+mod monitoring;
 mod operation;
 mod recognition;
 mod recordings;
 mod speaking;
+mod srtp;
 mod supervision;
 mod support;
+mod systemd;
 mod transports;
 mod video_calls;
 mod video_files;

@@ -1,7 +1,10 @@
 pub(crate) mod amr;
+pub(crate) mod browser;
 pub(crate) mod capture;
+pub(crate) mod http;
 mod mrfp;
 mod phone;
+pub(crate) mod screen;
 pub(crate) mod sound;
 pub(crate) mod speech;
 pub(crate) mod video;
@@ -27,6 +30,19 @@ pub(crate) fn run(command: &mut Command, input: &[u8]) -> Vec<u8> {
         .map(|bytes| String::from_utf8_lossy(&bytes[..bytes.len().min(4000)]));
     assert!(output.status.success(), "{command:?}\n{}\n{}", said[0], said[1]);
     output.stdout
+}
+
+pub(crate) fn text(output: Vec<u8>) -> String {
+    String::from_utf8(output).unwrap()
+}
+
+/// The one line with which a command fails.
+#[track_caller]
+pub(crate) fn complaint(command: &mut Command) -> String {
+    let output = command.output().unwrap();
+    let said = text(output.stderr);
+    assert!(matches!(output.status.code(), Some(1 | 2)) && said.lines().count() == 1, "{command:?}: {said}");
+    said
 }
 
 pub(crate) fn project_file(path: &str) -> String {

@@ -29,13 +29,16 @@ pub(crate) struct Process {
     pub child: Child,
     pub h248: SocketAddr,
     pub log: Arc<Mutex<Vec<serde_json::Value>>>,
-    http: SocketAddr,
+    pub http: SocketAddr,
 }
 
 impl Process {
     /// `command` ends with `serve` and its flags.
     pub(crate) fn start(command: &mut Command) -> Self {
-        command.args(["--http", "127.0.0.1:0", "--log-format", "json"]);
+        if command.get_args().all(|argument| argument != "--http") {
+            command.args(["--http", "127.0.0.1:0"]);
+        }
+        command.args(["--log-format", "json"]);
         let mut child = command.stderr(Stdio::piped()).spawn().unwrap();
         let (stderr, log) =
             (BufReader::new(child.stderr.take().unwrap()), Arc::<Mutex<Vec<serde_json::Value>>>::default());
@@ -61,6 +64,31 @@ impl Process {
     pub(crate) fn metric(&self, name: &str) -> f64 {
         let page = self.get("/metrics");
         page.lines().find_map(|line| line.strip_prefix(&format!("mrfp_{name} "))).unwrap().parse().unwrap()
+    }
+
+    /// `mrfp ctl` for this process, with some words.
+    pub(crate) fn ctl(&self, words: &str) -> Command {
+        let mut command = binary();
+        command.args(["ctl", "--http", &self.http.to_string()]).args(words.split(' '));
+        command
+    }
+
+    #[track_caller]
+    pub(crate) fn ask(&self, words: &str) -> serde_json::Value {
+        serde_json::from_slice(&run(self.ctl(words).arg("--json"), b"")).unwrap()
+    }
+
+    /// Sends SIGHUP, and returns the line that the log has about it.
+    pub(crate) fn reload(&self) -> serde_json::Value {
+        let outcomes = || {
+            let mut lines = self.log.lock().unwrap().clone();
+            lines.retain(|line| line["message"].as_str().is_some_and(|text| text.contains("the settings")));
+            lines
+        };
+        let before = outcomes().len();
+        self.signal(Signal::HUP);
+        eventually(|| outcomes().len() > before);
+        outcomes().remove(before)
     }
 
     pub(crate) fn signal(&self, signal: Signal) {

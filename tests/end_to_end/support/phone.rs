@@ -145,6 +145,13 @@ impl Phone {
         self.transmit(self.payload_type(), self.format.step, payloads.iter().map(Vec::as_slice));
     }
 
+    /// The next packets are lost.
+    pub(crate) fn skip(&mut self, count: u16) {
+        self.sequence += count;
+        self.timestamp += self.format.step * u32::from(count);
+        std::thread::sleep(Duration::from_millis(20) * count.into());
+    }
+
     pub(crate) fn press(&mut self, code: u8) {
         self.timestamp += self.format.step;
         let events = [[code, 10, 1, 0], [code, 0x8A, 2, 0], [code, 0x8A, 2, 0], [code, 0x8A, 2, 0]];

@@ -2,11 +2,11 @@
 
 use std::net::UdpSocket;
 use std::path::Path;
-use std::process::{Command, Stdio};
 use std::time::Duration;
 
+use super::screen::shown;
 use super::sound::ffmpeg;
-use super::{Format, Leg, Mrfp, Packet, Phone, eventually};
+use super::{Format, Leg, Mrfp, Packet, Phone};
 
 pub(crate) const RFC_2190: &str = "34\na=rtpmap:34 H263/90000\na=fmtp:34 CIF=1;QCIF=1";
 pub(crate) const H263: &str = "96\na=rtpmap:96 H263-1998/90000\na=fmtp:96 CIF=1;QCIF=1";
@@ -67,44 +67,12 @@ pub(crate) fn filmed_wall(colour: &str, seconds: f32) -> Vec<Packet> {
     filmed(&format!("color={colour}:s=176x144:r=15:d={seconds}"), X264).0
 }
 
-fn free_ports() -> u16 {
-    let attempt = || {
-        let port = UdpSocket::bind("127.0.0.1:0").ok()?.local_addr().ok()?.port();
-        UdpSocket::bind(("127.0.0.1", port.checked_add(1)?)).ok().map(|_| port)
-    };
-    std::iter::repeat_with(attempt).flatten().next().unwrap()
-}
-
 /// What ffmpeg makes of some packets, at which it must not grumble.
 pub(crate) fn watched_as(sdp: &str, packets: &[Packet], output: &str) -> Vec<u8> {
-    let (folder, port) = (tempfile::tempdir().unwrap(), free_ports());
-    let [description, pictures] = ["in.sdp", "out"].map(|name| folder.path().join(name));
-    std::fs::write(&description, format!("v=0\nc=IN IP4 127.0.0.1\nm=video {port} RTP/AVP {sdp}\n")).unwrap();
-    let mut command = Command::new("ffmpeg");
-    command
-        .args("-nostdin -v warning -protocol_whitelist file,udp,rtp -localaddr 127.0.0.1 -i".split(' '))
-        .arg(description);
-    command
-        .args(output.split(' '))
-        .args("-fps_mode passthrough -enc_time_base 1/90000 -f rawvideo".split(' '))
-        .arg(&pictures);
-    let screen = command.stderr(Stdio::piped()).spawn().unwrap();
-    let waiting = |port: u16| {
-        let table = std::fs::read_to_string("/proc/net/udp").unwrap();
-        let line = table.lines().find(|line| line.contains(&format!(": 0100007F:{port:04X} ")))?;
-        Some(!line.split_whitespace().nth(4)?.ends_with("00000000"))
-    };
-    let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
-    for burst in packets.chunks(40).chain([&[][..]]) {
-        eventually(|| waiting(port + 1).and(waiting(port)) == Some(false));
-        burst.iter().for_each(|packet| _ = socket.send_to(&packet.bytes, ("127.0.0.1", port)).unwrap());
-    }
-    let goodbye = [[0x80, 201, 0, 1], [0x81, 203, 0, 1]]
-        .map(|head| [&head, &packets[0].bytes[8..12]].concat())
-        .concat();
-    socket.send_to(&goodbye, ("127.0.0.1", port + 1)).unwrap();
-    assert_eq!(String::from_utf8_lossy(&screen.wait_with_output().unwrap().stderr), "", "{sdp}");
-    std::fs::read(pictures).unwrap()
+    let goodbye =
+        [[0x80, 201, 0, 1], [0x81, 203, 0, 1]].map(|head| [&head, &packets[0].bytes[8..12]].concat());
+    let output = format!("{output} -fps_mode passthrough -enc_time_base 1/90000 -f rawvideo");
+    shown(&format!("video PORT RTP/AVP {sdp}"), packets, &goodbye.concat(), &output)
 }
 
 fn split(pixels: Vec<u8>) -> Vec<Vec<u8>> {
