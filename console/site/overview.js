@@ -40,8 +40,8 @@ function plots(samples) {
     ...loads("Media worker", "workers"),
     ...loads("Video worker", "video_workers"),
     plot("Contexts", [series("in use", (it) => it.contexts)], brief),
-    plot("RTP packets a second", packets, brief),
-    plot("H.248 requests a second", [series("", (it) => it.requests)], brief),
+    plot("RTP packets/s", packets, brief),
+    plot("H.248 requests/s", [series("", (it) => it.requests)], brief),
   ];
 }
 

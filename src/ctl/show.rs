@@ -118,15 +118,17 @@ fn ladder(messages: &Value, in_full: bool) -> Vec<String> {
     lines
 }
 
-const STREAM: [&str; 5] = [
+const STREAM: [&str; 4] = [
     "  Stream {id}: {medium}, {mode}, {local} <-> {remote}, SRTP {srtp}, route {route} (so far: {routes})",
     "    Received  {received.codec}, {received.packets} packets, {received.lost} lost ({received.loss_percent}%), \
      jitter {received.jitter_ms} ms, MOS {received.mos}",
-    "    Sent      {sent.codec}, {sent.packets} packets; the far end reports {sent.lost} lost, jitter {sent.jitter_ms} ms",
-    "    Delay     {round_trip_ms} ms there and back",
+    "    Sent      {sent.codec}, {sent.packets} packets",
     "    Dropped   {dropped.malformed} malformed, {dropped.foreign} foreign, {dropped.unauthentic} unauthentic, \
      {dropped.late} late, {dropped.excess} excess",
 ];
+
+const FAR_END: &str =
+    "    Far end   reports {sent.lost} lost, jitter {sent.jitter_ms} ms, round trip {round_trip_ms} ms";
 
 pub(super) fn context(context: &Value, in_full: bool) -> Vec<String> {
     let title = if context["has_ended"] == true {
@@ -143,6 +145,7 @@ pub(super) fn context(context: &Value, in_full: bool) -> Vec<String> {
         ));
         for stream in items(&termination["streams"]) {
             lines.extend(STREAM.map(|line| filled(line, stream)));
+            lines.extend(stream["sent"]["lost"].is_number().then(|| filled(FAR_END, stream)));
             lines.extend(items(&stream["findings"]).map(|finding| format!("    ! {}", plain(finding))));
         }
     }
