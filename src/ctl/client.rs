@@ -156,7 +156,9 @@ impl Client {
         let base = format!("{scheme}{address}")
             .parse::<Uri>()
             .ok()
-            .filter(|uri| matches!(uri.scheme_str(), Some("http" | "https")));
+            .filter(|uri| matches!(uri.scheme_str(), Some("http" | "https")))
+            // A port that is no number must not send the token to the usual one.
+            .filter(|uri| uri.port().is_some() || uri.authority().map(|it| it.as_str()) == uri.host());
         let base =
             base.with_context(|| format!("{address:?} is neither an address with a port nor a URL"))?;
         let tls = (base.scheme_str() == Some("https")).then(|| connector(certificate)).transpose()?;

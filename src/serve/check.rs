@@ -4,7 +4,7 @@ use std::ffi::OsString;
 use std::io::{Write, stdout};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Result, anyhow, bail};
+use anyhow::{Context, Result, bail};
 use clap::Subcommand;
 use mrfp_gateway::{Server, StartError};
 
@@ -22,6 +22,14 @@ pub(crate) enum Command {
     Example,
 }
 
+/// The file is not made, since the server may run as another user.
+fn try_writing(path: &Path) -> std::io::Result<std::fs::File> {
+    match path.parent() {
+        Some(folder) if !path.exists() => tempfile::tempfile_in(folder.join(".")),
+        _ => std::fs::File::options().append(true).open(path),
+    }
+}
+
 /// Returns the warnings.
 fn check(path: &Path) -> Result<Vec<String>> {
     if let Some((last, others)) = File::read(path)?.faults.split_last() {
@@ -32,12 +40,9 @@ fn check(path: &Path) -> Result<Vec<String>> {
         ["mrfp", "serve", "--config"].map(OsString::from).into_iter().chain([path.into()]),
     )?;
     let (settings, access) = loaded.read()?;
-    // The file is not made, since the server may run as another user.
-    if let Some(records) = &loaded.options.call_records
-        && (records.is_dir() || !records.parent().is_some_and(|folder| folder.join(".").is_dir()))
-    {
-        let error = anyhow!("{} is not a file in a folder that exists", records.display());
-        return Err(loaded.locate(error.context(Key("call-records"))));
+    if let Some(records) = &loaded.options.call_records {
+        let writable = try_writing(records).with_context(|| format!("cannot write {}", records.display()));
+        writable.context(Key("call-records")).map_err(|error| loaded.locate(error))?;
     }
     let mut warnings = Vec::from_iter(access.warning(loaded.options.http).map(String::from));
     match Server::check(&settings) {

@@ -68,7 +68,12 @@ impl File {
         let line_at = |offset: usize| 1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count();
         let mut file = Self { path: path.into(), ..Self::default() };
         let table: BTreeMap<Spanned<String>, Value> = toml::from_str(&text).map_err(|error| {
-            anyhow!(file.fault(line_at(error.span().map_or(0, |span| span.start)), error.message()))
+            // A long value that is quoted may be a token.
+            let parts = error.message().split('`').enumerate();
+            let cause = Vec::from_iter(
+                parts.map(|(at, part)| if at % 2 == 1 && part.len() >= 16 { "…" } else { part }),
+            );
+            anyhow!(file.fault(line_at(error.span().map_or(0, |span| span.start)), &cause.join("`")))
         })?;
         let mut table = Vec::from_iter(table);
         table.sort_by_key(|(key, _)| key.span().start);
@@ -127,9 +132,13 @@ fn checked(flag: &Arg, value: Value, folder: &Path) -> Result<Vec<String>, Strin
     };
     let values = values.into_iter().map(as_text).collect::<Result<Vec<_>, _>>()?;
     let alone = Command::new("serve").no_binary_name(true).arg(flag.clone().env(None));
-    alone
-        .try_get_matches_from(values.iter().map(|value| format!("--{name}={value}")))
-        .map_err(|error| crate::in_one_line(&error).replace(&format!("'{flag}'"), name))?;
+    alone.try_get_matches_from(values.iter().map(|value| format!("--{name}={value}"))).map_err(|error| {
+        match std::error::Error::source(&error) {
+            // An address may hold a password.
+            Some(cause) if name.ends_with("-url") => format!("{name}: {cause}"),
+            _ => crate::in_one_line(&error).replace(&format!("'{flag}'"), name),
+        }
+    })?;
     Ok(values)
 }
 

@@ -51,8 +51,11 @@ fn a_fault_is_named_with_its_line_in_any_form_of_text() {
         ("mrfc = ['192.0.2.2']", "cannot be reached"),
         ("tone-plan = 'mars'", "north-america"),
         ("http-token = 'secret'", "16 to 1024"),
+        ("http-token = 123456789012345678901234567890", ""),
+        ("tts-url = 'https://user:secret@localhost/v1'", "tts-url: expected"),
         ("http-key = 'key.pem'", "needs http-certificate"),
         ("call-records = 'nowhere/calls'", "nowhere/calls"),
+        ("call-records = '.'", "cannot write"),
     ] {
         let plain = format!("# a comment\n{line}\n");
         let windows = format!("\u{FEFF}{}", plain.replace('\n', "\r\n"));
@@ -62,7 +65,13 @@ fn a_fault_is_named_with_its_line_in_any_form_of_text() {
         {
             std::fs::write(&file, bytes).unwrap();
             let said = complaint(&mut check(file.path()));
-            assert!(said.contains(", line 2: ") && said.contains(says) && !said.contains("secret"), "{said}");
+            assert!(
+                said.contains(", line 2: ")
+                    && said.contains(says)
+                    && !said.contains("secret")
+                    && !said.contains("1234567890"),
+                "{said}"
+            );
         }
         let mut serve = binary();
         serve.args(["serve", "--http", "127.0.0.1:0", "--config"]).arg(file.path());

@@ -46,6 +46,10 @@ fn a_call_is_shown_with_its_codecs_route_and_loss() {
     assert!(
         mrfp.process.ask("contexts") == json!([]) && printed(&mrfp, "contexts --ended").contains("1 rtp/2")
     );
+    // With no network at all, so that a fault here reaches nobody.
+    let mut astray = Command::new("unshare");
+    astray.args(["-rn", env!("CARGO_BIN_EXE_mrfp"), "ctl", "status", "--http", "127.0.0.1:99999"]);
+    assert!(complaint(&mut astray).contains("neither an address"));
     assert!(complaint(&mut mrfp.process.ctl("context 9")).contains("there is no context 9"));
 }
 

@@ -65,3 +65,20 @@ fn a_bad_upload_loses_nothing_and_no_name_leaves_the_folder() {
         assert_eq!((others.count(), std::fs::read(folder.join(name)).unwrap()), (1, tone.clone()));
     }
 }
+
+#[test]
+fn an_upload_hides_no_file_of_the_other_folder_and_clears_away_one_that_a_crash_left() {
+    let ([prompts, recordings], tone) =
+        ([(); 2].map(|()| tempfile::tempdir().unwrap()), synthesised("sine=500:d=0.2"));
+    let left = prompts.path().join(".mrfp-upload-left");
+    std::fs::File::create(&left).unwrap().set_modified(std::time::UNIX_EPOCH).unwrap();
+    let mrfp = Mrfp::start(&[
+        "--assets",
+        prompts.path().to_str().unwrap(),
+        "--recordings",
+        recordings.path().to_str().unwrap(),
+    ]);
+    let codes = ["prompts/1", "recordings/1", "recordings/2", "prompts/2"]
+        .map(|name| mrfp.process.put(&format!("/api/files/{name}.wav"), &tone).code);
+    assert_eq!((codes, left.exists()), ([201, 422, 201, 422], false));
+}

@@ -138,9 +138,13 @@ impl Leg {
             return None;
         };
         let rate = if let Payload::Audio(codec) = payload { Some(codec.encoding().rate) } else { None };
+        let is_new =
+            self.settings.reports_metrics && self.session.far_ssrc().is_some_and(|ssrc| ssrc != packet.ssrc);
+        let before = is_new.then(|| self.session.statistics.quality());
         if self.session.admit(from, &packet, rate, output)? == Sender::JustLatched {
             self.outbound.set_destination(Some(from), output);
         }
+        before.into_iter().for_each(|quality| self.bursts.restart(quality));
         Some(packet)
     }
 
@@ -179,7 +183,7 @@ impl Leg {
     fn metrics(&self) -> Option<VoIPMetricsReportBlock> {
         let (ssrc, statistics) =
             (self.session.far_ssrc().filter(|_| self.settings.reports_metrics)?, &self.session.statistics);
-        let quality = statistics.quality();
+        let quality = self.bursts.of_source(statistics.quality());
         let score = match statistics.payload_type().and_then(|number| self.settings.payload(number)) {
             Some(Payload::Audio(codec)) => quality.score(codec.encoding()),
             _ => None,

@@ -90,6 +90,16 @@ fn mos(rating: f64) -> f64 {
 }
 
 impl Quality {
+    pub(crate) fn since(self, earlier: &Self) -> Self {
+        Self {
+            expected: self.expected - earlier.expected,
+            lost: self.lost.saturating_sub(earlier.lost),
+            discarded: self.discarded - earlier.discarded,
+            holes: self.holes - earlier.holes,
+            ..self
+        }
+    }
+
     /// `None` until a packet has come.
     pub fn score(&self, encoding: &Encoding) -> Option<Score> {
         let missing = (self.lost + self.discarded).min(self.expected.checked_sub(1)?) as f64;

@@ -28,7 +28,8 @@ pub(crate) struct Session {
     pub(crate) reporter: Reporter,
     pub(crate) statistics: Arc<LegStatistics>,
     without_rtcp: bool,
-    /// For each channel, while the leg has SRTP.
+    is_protected: bool,
+    /// For each channel. They outlast a time without SRTP, after which the same key may go on counting.
     receivers: Option<Box<[Receiver; 2]>>,
     /// With the number of our next report.
     rtcp_sender: (mrfp_srtp::Sender, u64),
@@ -50,6 +51,7 @@ impl Session {
             reporter: Reporter::new(epoch, random, now),
             statistics,
             without_rtcp: false,
+            is_protected: false,
             receivers: None,
             rtcp_sender: (mrfp_srtp::Sender::new(Protocol::Rtcp), 0),
         }
@@ -60,12 +62,14 @@ impl Session {
         self.without_rtcp = settings.without_rtcp;
         settings.party.into_iter().for_each(|party| self.reporter.name_after(party));
         self.rtcp_sender.0.rekey(settings.sending_keys());
-        self.receivers = settings.protection.as_ref().map(|protection| {
+        self.is_protected = settings.protection.is_some();
+        if let Some(protection) = &settings.protection {
             let fresh = || Box::new([Protocol::Rtp, Protocol::Rtcp].map(Receiver::new));
-            let mut receivers = self.receivers.take().unwrap_or_else(fresh);
-            receivers.iter_mut().for_each(|receiver| receiver.rekey(&protection.receive));
-            receivers
-        });
+            self.receivers
+                .get_or_insert_with(fresh)
+                .iter_mut()
+                .for_each(|each| each.rekey(&protection.receive));
+        }
     }
 
     /// The datagram in clear, which may be put in `room`.
@@ -76,7 +80,9 @@ impl Session {
         room: &'a mut ArrayVec<u8, MAX_DATAGRAM>,
         output: &Output<'_>,
     ) -> Option<&'a [u8]> {
-        let Some(receivers) = &mut self.receivers else { return Some(datagram) };
+        let Some(receivers) = self.receivers.as_mut().filter(|_| self.is_protected) else {
+            return Some(datagram);
+        };
         // A stranger's copy of a packet must not make the real one a replay.
         if channel == Channel::Rtp && self.peer.judge(from) == Sender::Foreign {
             self.statistics.count_stranger(from, output.totals);

@@ -23,6 +23,8 @@ pub(crate) struct Bursts {
     /// The same over all earlier bursts, and their number.
     earlier: (u32, u32, u32),
     pub(crate) packet_time: Duration,
+    /// What earlier SSRCs account for.
+    baseline: Option<Box<Quality>>,
 }
 
 /// The delays of a leg's own.
@@ -34,6 +36,17 @@ pub(crate) struct Waits {
 }
 
 impl Bursts {
+    /// A block is about one SSRC, so a new one starts from nothing.
+    pub(crate) fn restart(&mut self, so_far: Quality) {
+        let mut baseline = self.baseline.take().unwrap_or_else(|| Box::new(so_far));
+        *baseline = so_far;
+        *self = Self { baseline: Some(baseline), ..Self::default() };
+    }
+
+    pub(crate) fn of_source(&self, whole: Quality) -> Quality {
+        self.baseline.as_ref().map_or(whole, |baseline| whole.since(baseline))
+    }
+
     /// Notes a packet whose turn has come, after some that are missing.
     pub(crate) fn note(&mut self, missing: u16) {
         if missing > 0 {

@@ -1,12 +1,16 @@
 //! Messages as logs, pages and captures show them: without keys of SRTP, and without collected keys, which may be a
 //! PIN (H.248.9 9.3.1.1.28).
 
-use mrfp_h248::{Body, Descriptor, Message, ParameterValue, SessionText, Transaction, Value, ber};
+use mrfp_h248::{
+    Body, Descriptor, ErrorDescriptor, Message, ParameterValue, SessionText, Transaction, Value, ber,
+};
 
 use crate::Encoding;
 
 /// What comes before a key in SDP: in `a=crypto`, `k=` and `a=key-mgmt`.
 const INTRODUCTIONS: [&[u8]; 4] = [b"inline:", b"base64:", b"clear:", b"mikey "];
+/// What else shows that a message may have a key.
+const HINTS: [&[u8]; 2] = [b"crypto", b"srtp/"];
 /// A key with no such start, as in a line that is miswritten, is known by its length. No word of H.248 is as long.
 const SHORTEST_KEY: usize = 24;
 const LONGEST_KEY: usize = 256;
@@ -24,10 +28,12 @@ fn after<'a>(word: &'a [u8], text: &'a [u8]) -> impl Iterator<Item = usize> + 'a
 /// The length stays, so that a message that cannot be decoded keeps its shape.
 fn mask_bytes(text: &mut [u8], is_suspect: bool) {
     let starts: Vec<_> = INTRODUCTIONS.iter().flat_map(|word| after(word, text)).collect();
-    if is_suspect || !starts.is_empty() || after(b"crypto", text).next().is_some() {
-        text.split_mut(|byte| !is_base64(byte))
-            .filter(|run| run.len() >= SHORTEST_KEY)
-            .for_each(|run| run.fill(b'x'));
+    if is_suspect || !starts.is_empty() || HINTS.iter().any(|word| after(word, text).next().is_some()) {
+        // The name of an announcement stands in angle brackets.
+        let pieces =
+            text.split_inclusive_mut(|byte| b"<>\n".contains(byte)).filter(|piece| !piece.ends_with(b">"));
+        let runs = pieces.flat_map(|piece| piece.split_mut(|byte| !is_base64(byte)));
+        runs.filter(|run| run.len() >= SHORTEST_KEY).for_each(|run| run.fill(b'x'));
     }
     for start in starts {
         let is_part = |byte: &&mut u8| byte.is_ascii_graphic() && !b"$|;}\"'".contains(byte);
@@ -41,9 +47,23 @@ fn mask_text(text: &str, is_suspect: bool) -> String {
     String::from_utf8_lossy(&bytes).into_owned()
 }
 
-/// For the cause of an error, which may quote any part of a message.
+/// For the cause of an error of syntax, which may quote any part of a message.
 pub(crate) fn mask_cause(cause: &str) -> String {
     mask_text(cause, true)
+}
+
+fn is_of_syntax(error: &ErrorDescriptor) -> bool {
+    [400, 403, 422, 442, 474].contains(&error.code.0)
+}
+
+pub(crate) fn cause_of(error: &ErrorDescriptor) -> String {
+    mask_text(error.text.as_deref().unwrap_or_default(), is_of_syntax(error))
+}
+
+fn quotes_a_message(message: &Message) -> bool {
+    let does = |each: &Transaction| matches!(each, Transaction::Reply(reply) if reply.error().is_some_and(is_of_syntax));
+    matches!(&message.body, Body::Error(error) if is_of_syntax(error))
+        || message.transactions().iter().any(does)
 }
 
 fn descriptors(message: &mut Message) -> Vec<&mut Descriptor> {
@@ -96,8 +116,9 @@ fn mask_message(message: &mut Message, is_binary: bool) -> bool {
 /// The message in its own encoding, and byte for byte if it has no secret.
 pub(crate) fn masked(bytes: &[u8]) -> Vec<u8> {
     let is_binary = ber::is_binary(bytes);
-    let mut bytes = bytes.to_vec();
+    let (mut bytes, mut is_suspect) = (bytes.to_vec(), true);
     if let Ok(mut message) = mrfp_h248::decode(&bytes) {
+        is_suspect = quotes_a_message(&message);
         if mask_message(&mut message, is_binary) {
             bytes = if is_binary { Encoding::Binary } else { Encoding::Compact }
                 .encode(&message)
@@ -107,7 +128,7 @@ pub(crate) fn masked(bytes: &[u8]) -> Vec<u8> {
             return bytes;
         }
     }
-    mask_bytes(&mut bytes, false);
+    mask_bytes(&mut bytes, is_suspect);
     bytes
 }
 

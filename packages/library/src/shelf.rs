@@ -4,7 +4,7 @@ use std::fs::{File, Permissions};
 use std::io::{ErrorKind, Write};
 use std::os::unix::fs::{FileExt, PermissionsExt};
 use std::path::{Path, PathBuf};
-use std::time::SystemTime;
+use std::time::{Duration, SystemTime};
 
 use tempfile::NamedTempFile;
 
@@ -17,6 +17,10 @@ use crate::{Asset, Error, Finding, Library, Reference, check, unreadable};
 
 /// Of 20 ms at 16 kHz.
 const FRAME_BYTES: u64 = 640;
+/// How the name of an upload begins until it is accepted.
+const UNFINISHED: &str = ".mrfp-upload-";
+/// A younger one may be that of another process, which shares the folder.
+const ABANDONED: Duration = Duration::from_secs(600);
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
@@ -94,6 +98,16 @@ fn file_named(name: &str) -> Result<Reference, Error> {
     if is_hidden { Err(Error::BadName) } else { Reference::local(Form::File, name, None) }
 }
 
+/// Deletes the uploads that a crash has left.
+fn sweep(root: &Path) {
+    for entry in root.read_dir().into_iter().flatten().flatten() {
+        let age = || entry.metadata().ok()?.modified().ok()?.elapsed().ok();
+        if entry.file_name().to_string_lossy().starts_with(UNFINISHED) && age() > Some(ABANDONED) {
+            let _ = std::fs::remove_file(entry.path());
+        }
+    }
+}
+
 /// All of these block.
 impl Library {
     fn folder(&self, shelf: Shelf) -> Option<&PathBuf> {
@@ -138,11 +152,12 @@ impl Library {
         let root =
             self.folder(shelf).ok_or_else(|| Error::Unwritable("no folder is set for such files".into()))?;
         let reference = file_named(name)?;
+        sweep(root);
         if !EXTENSIONS.contains(&&*extension(name)) {
             return Err(unreadable(format_args!("its name ends in none of {}", EXTENSIONS.join(", "))));
         }
         let file = tempfile::Builder::new()
-            .prefix(".mrfp-")
+            .prefix(UNFINISHED)
             .permissions(Permissions::from_mode(0o666))
             .tempfile_in(root);
         Ok(Upload { shelf, reference, file: file.map_err(unwritable)? })
@@ -164,6 +179,10 @@ impl Library {
         });
         if shelf == Shelf::Recordings {
             self.check_unhidden(&reference).and_then(|()| self.store()?.check_idle(&reference.path, None))?;
+        } else if Some(root) != self.folder(Shelf::Recordings)
+            && matches!(self.find_provisioned(&reference), Ok(Origin::File { is_recording: true, .. }))
+        {
+            return Err(Error::Unwritable("a recording has that name".into()));
         }
         let target = root.join(&reference.path);
         make_way(&target, root)?;

@@ -54,6 +54,10 @@ struct Context {
 }
 
 impl Context {
+    fn has_any(&self, keys: &Keys) -> bool {
+        self.keys.masters.iter().any(|own| keys.masters.iter().any(|key| key.secret == own.secret))
+    }
+
     fn source(&self, ssrc: u32) -> Option<Source> {
         self.sources.iter().copied().find(|source| source.ssrc == ssrc)
     }
@@ -120,12 +124,18 @@ impl Receiver {
         Self { protocol, present: Context::default(), previous: None }
     }
 
-    /// If any key stays, so does the memory of what has come.
+    /// If any key stays or comes back, so does the memory of what has come.
     pub fn rekey(&mut self, keys: &Keys) {
         if *keys == self.present.keys {
             return;
         }
-        let before = std::mem::take(&mut self.present);
+        let mut before = std::mem::take(&mut self.present);
+        if let Some((previous, grace)) = &mut self.previous
+            && previous.has_any(keys)
+            && !before.has_any(keys)
+        {
+            (before, *grace) = (std::mem::replace(previous, before), GRACE);
+        }
         let packets = |key: &MasterKey| {
             let place = before.keys.masters.iter().position(|old| old.secret == key.secret)?;
             Some(before.ciphers[place].1)
@@ -134,7 +144,7 @@ impl Receiver {
             keys.masters.iter().map(|key| (Cipher::new(key, self.protocol), packets(key).unwrap_or(0)));
         self.present =
             Context { keys: keys.clone(), ciphers: ciphers.collect(), sources: Vec::with_capacity(2) };
-        if keys.masters.iter().any(|key| packets(key).is_some()) {
+        if before.has_any(keys) {
             self.present.sources = before.sources;
         } else if !before.ciphers.is_empty() {
             self.previous = Some((before, GRACE));

@@ -5,15 +5,13 @@ use hmac::Mac;
 use crate::cipher::Cipher;
 use crate::{ENCRYPTED, Keys, MasterKey, Protocol, Suite};
 
-/// Keys that are no longer in use are remembered, so that one which comes back repeats no index.
+/// Keys that are no longer in use are remembered, so that one which comes back gets no new lifetime.
 const MAX_KNOWN: usize = 32;
 
 struct Master {
     key: MasterKey,
     cipher: Cipher,
     packets: u64,
-    /// The stream's rollovers before the key was first used. A new key counts from 0 (RFC 4568 7.1.4).
-    earlier_rollovers: Option<u64>,
 }
 
 pub struct Sender {
@@ -30,17 +28,19 @@ impl Sender {
         Self { protocol, suite: Suite::default(), known: Vec::new(), in_use: 0 }
     }
 
+    /// Whether none of these is in use.
+    pub fn is_new(&self, keys: &Keys) -> bool {
+        !self.known[..self.in_use]
+            .iter()
+            .any(|known| keys.masters.iter().any(|key| key.secret == known.key.secret))
+    }
+
     pub fn rekey(&mut self, keys: Option<&Keys>) {
         let masters = keys.map_or(&[][..], |keys| &keys.masters);
         for key in masters.iter().rev() {
             let master = match self.known.extract_if(.., |known| known.key.secret == key.secret).next() {
                 Some(known) => Master { key: key.clone(), ..known },
-                None => Master {
-                    key: key.clone(),
-                    cipher: Cipher::new(key, self.protocol),
-                    packets: 0,
-                    earlier_rollovers: None,
-                },
+                None => Master { key: key.clone(), cipher: Cipher::new(key, self.protocol), packets: 0 },
             };
             self.known.reserve_exact(1);
             self.known.insert(0, master);
@@ -48,13 +48,9 @@ impl Sender {
         self.known.truncate(MAX_KNOWN);
         (self.in_use, self.suite) =
             (masters.len().min(self.known.len()), keys.map_or(self.suite, |keys| keys.suite));
-        // Keys that are given together share one counter (RFC 3711 3.3.1).
-        let in_use = &mut self.known[..self.in_use];
-        let earliest = in_use.iter().filter_map(|master| master.earlier_rollovers).min();
-        in_use.iter_mut().for_each(|master| master.earlier_rollovers = earliest);
     }
 
-    /// `number` rises from packet to packet; for RTP, its lower 16 bits are the sequence number. Returns false if
+    /// `number` rises from packet to packet of an SSRC; for RTP, its lower 16 bits are the sequence number. Returns false if
     /// the packet must not be sent, since every key has had its time.
     #[inline]
     #[must_use]
@@ -64,17 +60,13 @@ impl Sender {
 
     fn seal(&mut self, packet: &mut Vec<u8>, number: u64) -> Option<()> {
         let ((ssrc, clear), in_use) = (self.protocol.header(packet)?, &mut self.known[..self.in_use]);
-        in_use.iter_mut().for_each(|master| _ = master.earlier_rollovers.get_or_insert(number >> 16));
         let master = in_use.iter_mut().find(|master| master.key.lasts_after(master.packets))?;
-        let (index, ending) = match self.protocol {
-            Protocol::Rtp => {
-                let index = number - (master.earlier_rollovers? << 16);
-                (index, u32::try_from(index >> 16).ok()?)
-            }
-            Protocol::Rtcp => (number, (number < ENCRYPTED.into()).then_some(number as u32 | ENCRYPTED)?),
+        let ending = match self.protocol {
+            Protocol::Rtp => u32::try_from(number >> 16).ok()?,
+            Protocol::Rtcp => (number < ENCRYPTED.into()).then_some(number as u32 | ENCRYPTED)?,
         };
         master.packets += 1;
-        master.cipher.transform(ssrc, index, &mut packet[clear..]);
+        master.cipher.transform(ssrc, number, &mut packet[clear..]);
         let tag = master.cipher.mac(packet, ending).finalize().into_bytes();
         if self.protocol == Protocol::Rtcp {
             packet.extend(ending.to_be_bytes());

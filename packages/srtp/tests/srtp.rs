@@ -67,23 +67,23 @@ fn a_packet_that_is_changed_or_cut_anywhere_is_refused_and_costs_nothing() {
 }
 
 #[test]
-fn a_new_key_counts_from_zero_and_one_that_returns_counts_on() {
+fn a_key_that_returns_finds_its_count_and_its_window_as_they_were() {
     let [first, second] = [(); 2].map(|()| keys("$ inline:$"));
-    let ((mut sender, _), (mut newcomer, _)) = (pair(Rtp, &first), pair(Rtp, &second));
-    let before = sealed(&mut sender, 5);
-    sender.rekey(Some(&second));
-    assert_eq!(sealed(&mut sender, 3 << 16 | 5), sealed(&mut newcomer, 5));
-    sender.rekey(None);
-    assert_eq!(sealed(&mut sender, 3 << 16 | 6), plain(6));
-    sender.rekey(Some(&first));
-    assert_ne!(sealed(&mut sender, 4 << 16 | 5)[12..20], before[12..20]);
+    let (mut sender, mut receiver) = pair(Rtp, &first);
+    (0..=200_000)
+        .step_by(20_000)
+        .for_each(|number| _ = opened(&mut receiver, sealed(&mut sender, number)).unwrap());
+    for (between, number) in [(second, 200_001), (Keys::default(), 200_002)] {
+        [&between, &first].into_iter().for_each(|keys| receiver.rekey(keys));
+        assert_eq!(opened(&mut receiver, sealed(&mut sender, number - 1)), Err(Refusal::Replayed));
+        assert_eq!(opened(&mut receiver, sealed(&mut sender, number)), Ok(plain(number)));
+    }
 }
 
 #[test]
 fn the_old_key_serves_until_the_new_is_seen_even_from_a_sender_that_counts_on() {
     let [old, new] = [(); 2].map(|()| keys("$ inline:$"));
     let ((mut sender, mut receiver), (mut counts_on, _)) = (pair(Rtp, &old), pair(Rtp, &new));
-    sealed(&mut counts_on, 0);
     (0..=200_000)
         .step_by(20_000)
         .for_each(|number| _ = opened(&mut receiver, sealed(&mut sender, number)).unwrap());

@@ -60,7 +60,7 @@ impl Outbound {
     ) {
         self.set_destination(to, output);
         self.set_format(settings.send.as_ref(), output);
-        self.stream.protector.rekey(settings.sending_keys());
+        self.stream.rekey(settings.sending_keys());
         self.has_seat = settings.seat.is_some();
         let goes_on = |route: &Route| match route {
             Route::Relay | Route::Transcode => settings.hears.is_some(),

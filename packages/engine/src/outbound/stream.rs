@@ -22,7 +22,9 @@ pub(crate) struct Stream {
     ssrc: u32,
     /// With the count of wrap-arounds above its 16 bits.
     sequence: u64,
-    pub(crate) protector: mrfp_srtp::Sender,
+    protector: mrfp_srtp::Sender,
+    /// The packets and octets that were sent under earlier SSRCs.
+    earlier: (u64, u64),
     route: Option<Route>,
     /// The timestamp of the next sample to be sent.
     pub(crate) timestamp: u32,
@@ -43,11 +45,23 @@ impl Stream {
             ssrc,
             sequence,
             protector,
+            earlier: (0, 0),
             route: None,
             timestamp,
             next_sample: None,
             statistics,
         }
+    }
+
+    /// Peers differ on whether a new key counts rollovers from zero (RFC 3711 3.3.1, RFC 4568 7.1.4). All agree
+    /// that a new SSRC does.
+    pub(crate) fn rekey(&mut self, keys: Option<&mrfp_srtp::Keys>) {
+        if self.sequence > u16::MAX.into() && keys.is_some_and(|keys| self.protector.is_new(keys)) {
+            self.ssrc = fastrand::Rng::with_seed(self.sequence << 32 | u64::from(self.ssrc)).u32(1..);
+            self.sequence %= 1 << 15;
+            self.earlier = (self.statistics.packets_sent.get(), self.statistics.octets_sent.get());
+        }
+        self.protector.rekey(keys);
     }
 
     pub(crate) fn route(&self) -> Option<Route> {
@@ -107,8 +121,8 @@ impl Stream {
         Sending {
             ssrc: self.ssrc,
             timestamp: self.timestamp.wrapping_add(waiting).wrapping_add(after).wrapping_sub(before),
-            packets: self.statistics.packets_sent.get(),
-            octets: self.statistics.octets_sent.get(),
+            packets: self.statistics.packets_sent.get() - self.earlier.0,
+            octets: self.statistics.octets_sent.get() - self.earlier.1,
         }
     }
 }

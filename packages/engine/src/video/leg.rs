@@ -85,7 +85,7 @@ impl Leg {
     pub(super) fn configure(&mut self, mut settings: LegSettings, now: Instant) {
         let (video, before) = (*settings.video.take().unwrap_or_default(), self.session.peer.rtp());
         self.session.configure(&settings);
-        self.sender().stream.protector.rekey(settings.sending_keys());
+        self.sender().stream.rekey(settings.sending_keys());
         if video.sight == Sight::default() {
             self.sender().stream.set_route(None);
         }

@@ -94,3 +94,20 @@ fn relaying_between_keys_allocates_nothing() {
     rig.transmit(ALICE, &packets[..1]);
     assert_eq!(allocations(rig, &packets[1..]), (500, 0));
 }
+
+#[test]
+fn a_new_key_comes_with_a_new_ssrc_once_the_sequence_numbers_have_wrapped() {
+    let (mut rig, [first, second, third]) = (Rig::new([pcma()]), ["", "", ""].map(keys));
+    rig.format(ALICE, |format| format.packet_ms = 5);
+    rig.play(ALICE, clip(400.0, 100), |item| item.cycles = None);
+    let mut ssrcs = Vec::new();
+    for (keys, ms) in [(&first, 100), (&second, 330_000), (&second, 100), (&third, 100)] {
+        protect(&mut rig, ALICE, keys, &Keys::default());
+        rig.wait(ms);
+        ssrcs.push(rig.sent(ALICE).last().unwrap().ssrc);
+    }
+    assert!(ssrcs[..3] == [ssrcs[0]; 3] && ssrcs[3] != ssrcs[0]);
+    let last = rig.sent(ALICE).last().unwrap();
+    let plain = opened(&third, Protocol::Rtp, [datagram(last)].into_iter());
+    assert_eq!(sealed(&third, plain), [datagram(last)], "the count of rollovers is 0");
+}

@@ -80,3 +80,12 @@ fn a_leg_remembers_who_and_what_it_has_refused() {
     assert_eq!((statistics.stranger(), statistics.unknown_payload_type()), (Some(stranger), Some(55)));
     assert_eq!(Fault::ALL.map(|fault| statistics.dropped(fault)), [1, 1, 0, 0, 0]);
 }
+
+#[test]
+fn the_metrics_of_a_new_source_have_none_of_the_old_ones_losses() {
+    let mut rig = losing(100, |index| (50..55).contains(&index));
+    rig.phones[ALICE].ssrc = 78;
+    rig.talk(ALICE, 500.0, 8000);
+    assert_eq!(metrics(&rig)[4..14], [0, 0, 0, 78, 0, 0, 0, 0, 0, 0]);
+    assert_eq!(rig.phones[ALICE].statistics.quality().lost, 5);
+}

@@ -112,10 +112,8 @@ fn summarise(message: &Message) -> (String, Option<u16>) {
         let rest = parts.drain(SUMMARISED..).count();
         parts.push(format!("{rest} more"));
     }
-    parts.extend(
-        error.map(|error| format!("Error {}: {}", error.code.0, error.text.as_deref().unwrap_or_default())),
-    );
-    (secrets::mask_cause(&parts.join(", ")), error.map(|error| error.code.0))
+    parts.extend(error.map(|error| format!("Error {}: {}", error.code.0, secrets::cause_of(error))));
+    (parts.join(", "), error.map(|error| error.code.0))
 }
 
 impl Serialize for Note {
@@ -192,7 +190,7 @@ impl Gateway {
             time: refusal.notes.first().map(|note| note.time),
             context: refusal.context.map(|id| id.0),
             code: refusal.error.code.0,
-            cause: secrets::mask_cause(refusal.error.text.as_deref().unwrap_or_default()),
+            cause: secrets::cause_of(&refusal.error),
             messages: refusal.notes.clone(),
         });
         views.collect()

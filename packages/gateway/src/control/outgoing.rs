@@ -141,7 +141,7 @@ impl Gateway {
             tracing::warn!(
                 controller = %transmit.to,
                 code = error.code.0,
-                cause = error.text.as_deref().map(secrets::mask_cause),
+                cause = secrets::cause_of(error),
                 "the controller refused a request"
             );
         }

@@ -92,7 +92,7 @@ impl Gateway {
                 from = %origin.address,
                 transaction = id.0,
                 code = error.code.0,
-                cause = error.text.as_deref().map(secrets::mask_cause),
+                cause = secrets::cause_of(error),
                 "refused a command"
             );
             self.status.failed_requests.add(1);

@@ -70,8 +70,9 @@ pub(super) fn negotiate<'a>(
     let partners = || remotes.iter().map(Some).chain(remotes.is_empty().then_some(None));
     let mut best: Outcome<(&Offer, Option<&Offer>, Selection)> =
         Err(ErrorCode::MISSING_INFORMATION.because("there is no Local"));
+    let eligible = security::eligible(locals, remotes, earlier.security).into_iter();
     for (index, (local, remote)) in
-        locals.iter().flat_map(|local| partners().map(move |remote| (local, remote))).enumerate()
+        eligible.flat_map(|local| partners().map(move |remote| (local, remote))).enumerate()
     {
         match try_pair(local, remote) {
             Ok(selection) if selection.is_common || best.is_err() => best = Ok((local, remote, selection)),
@@ -161,9 +162,10 @@ impl Negotiated<'_> {
         for ((side, lines), is_local) in
             [&mut self.locals, &mut self.remotes].into_iter().zip(lines).zip([true, false])
         {
-            for (offer, kept) in side {
+            for (place, (offer, kept)) in side.iter_mut().enumerate() {
                 kept.is_secure = self.security.is_some();
-                kept.attributes.extend_from_slice(&lines);
+                let own = offer.security.attributes().filter(|_| place > 0 && kept.is_secure);
+                kept.attributes.extend(own.unwrap_or_else(|| lines.clone()));
                 let says_so = metrics && (is_local || offer.wants_metrics);
                 kept.attributes.extend(says_so.then(|| Field::new("rtcp-xr", "voip-metrics")));
             }

@@ -37,6 +37,17 @@ impl Terms {
         terms
     }
 
+    /// The attributes of an alternative that is reserved beside the one in use, if it has keys of its own.
+    pub(super) fn attributes(&self) -> Option<Vec<Field>> {
+        let tagged = |(line, tag): (&Crypto, u32)| {
+            let mut line = line.clone();
+            line.tag = Some(tag);
+            attribute(&line)
+        };
+        (!self.lines.is_empty())
+            .then(|| self.lines.iter().zip(offered_tags(&self.lines)).map(tagged).collect())
+    }
+
     fn usable_lines(&self) -> Result<&[Crypto], String> {
         self.fault.filter(|_| self.lines.is_empty()).map_or(Ok(&self.lines), |fault| Err(fault.to_string()))
     }
@@ -47,6 +58,29 @@ pub(super) struct Security {
     /// We send with the first. The others are on offer until there is a Remote.
     ours: Vec<Crypto>,
     theirs: Option<Crypto>,
+}
+
+fn attribute(line: &Crypto) -> Field {
+    Field::new("crypto", line.reveal())
+}
+
+/// A line whose tag is open takes the first that is free.
+fn offered_tags(lines: &[Crypto]) -> Vec<u32> {
+    let mut free = (1..).filter(|&tag| lines.iter().all(|line| line.tag != Some(tag)));
+    lines.iter().filter_map(|line| line.tag.or_else(|| free.next())).collect()
+}
+
+/// The alternatives of Local that may be chosen. A hold does not change the protection, though it would suit any.
+pub(super) fn eligible<'a>(
+    locals: &'a [Offer],
+    remotes: &[Offer],
+    before: Option<&Security>,
+) -> Vec<&'a Offer> {
+    let is_hold = !remotes.is_empty() && remotes.iter().all(|remote| remote.address().is_none());
+    let is_secure = before.is_some() || remotes.iter().any(|remote| remote.security.is_wanted == Some(true));
+    let keeps = |local: &Offer| local.security.is_wanted != Some(!is_secure);
+    let may_change = !is_hold || !locals.iter().any(keeps);
+    locals.iter().filter(|local| may_change || keeps(local)).collect()
 }
 
 /// `None` is plain RTP. With `all` (ReserveValue), every line of Local stays on offer.
@@ -61,7 +95,7 @@ pub(super) fn agree(
     let remote =
         remote.map(|remote| &remote.security).filter(|terms| !is_held || terms.is_wanted == Some(true));
     let is_secure = match (local.security.is_wanted, remote.and_then(|terms| terms.is_wanted)) {
-        (Some(ours), Some(theirs)) if ours != theirs && !is_held => {
+        (Some(ours), Some(theirs)) if ours != theirs => {
             return Err(format!("only {} has SRTP", if ours { "Local" } else { "Remote" }));
         }
         (ours, theirs) => ours.or(theirs).unwrap_or(before.is_some()),
@@ -80,31 +114,32 @@ pub(super) fn agree(
         ours.push(kept.map_err(|fault| fault.to_string())?);
         (ours[0].tag, ours[0].suite) = (None, None);
     }
-    let pairs = ours.iter().flat_map(|our| theirs.iter().map(move |their| (our, their)));
+    let tags = offered_tags(&ours);
+    let pairs =
+        theirs.iter().enumerate().flat_map(|their| ours.iter().zip(&tags).map(move |our| (our, their)));
+    // A tag that the controller gave counts most, then Remote's order, and then the tag that we offered.
     let pair = pairs
-        .filter(|(our, their)| our.suite.is_none() || our.suite == their.suite)
-        .min_by_key(|(our, their)| our.tag.is_some() && our.tag != their.tag);
-    if let Some((our, their)) = pair {
+        .filter(|((our, _), (_, their))| our.suite.is_none() || our.suite == their.suite)
+        .min_by_key(|((our, tag), (place, their))| {
+            (our.tag.is_some() && our.tag != their.tag, *place, Some(**tag) != their.tag)
+        });
+    if let Some(((our, _), (_, their))) = pair {
         let mut answer = our.clone();
-        (answer.tag, answer.suite) = (our.tag.or(their.tag), their.suite);
+        (answer.tag, answer.suite) = (their.tag, their.suite);
         return Ok(Some(Security { ours: vec![answer], theirs: Some(their.clone()) }));
     }
     if !is_held {
         return Err("Local and Remote have no SRTP suite in common".into());
     }
     ours.truncate(if all { MAX_LINES } else { 1 });
-    for index in 0..ours.len() {
-        let free = (1..).find(|&tag| ours.iter().all(|line| line.tag != Some(tag)));
-        ours[index].tag = ours[index].tag.or(free);
-    }
+    ours.iter_mut().zip(tags).for_each(|(line, tag)| line.tag = Some(tag));
     Ok(Some(Security { ours, theirs: None }))
 }
 
 impl Security {
     /// Those of Local and of Remote.
     pub(super) fn attributes(&self) -> [Vec<Field>; 2] {
-        let field = |line: &Crypto| Field::new("crypto", line.reveal());
-        [&self.ours[..], self.theirs.as_slice()].map(|lines| lines.iter().map(field).collect())
+        [&self.ours[..], self.theirs.as_slice()].map(|lines| lines.iter().map(attribute).collect())
     }
 
     pub(super) fn protection(&self) -> Arc<Protection> {

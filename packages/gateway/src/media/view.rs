@@ -142,9 +142,9 @@ impl Stream {
         StreamView { received, sent, dropped, .. }: &StreamView,
     ) -> Option<&'static str> {
         Some(match self.mode {
-            _ if self.address.is_none() => {
-                "The stream has no ports: the controller has given no usable Local."
-            }
+            // One that records a mix needs no SDP.
+            _ if self.address.is_none() && !self.local_offers.is_empty() => return None,
+            _ if self.address.is_none() => "The stream has no ports: its Local was empty, or of no use.",
             _ if self.agreed.remote.is_none() && sent.packets + received.packets == 0 => {
                 "The controller has given no Remote address, so there is nowhere to send to."
             }

@@ -72,6 +72,7 @@ fn a_stream_is_never_less_protected_than_was_asked() {
     for (local, remote, says) in [
         (&open, remote("RTP/AVP", &[]), "only Local has SRTP"),
         (&local("RTP/AVP", &[]), remote("RTP/SAVP", &["1 LONG inline:KEY"]), "only Remote has SRTP"),
+        (&local("RTP/AVP", &[]), remote("RTP/SAVP", &[]).replace(" 9 ", " 0 "), "only Remote has SRTP"),
         (&open, remote("RTP/SAVP", &[]), "needs an a=crypto"),
         (&open, remote("RTP/SAVP", &["1 SHORT inline:KEY"]), "no SRTP suite in common"),
         (&open, remote("RTP/SAVP", &["1 LONG inline:KEYAAAA"]), "30 bytes"),
@@ -123,4 +124,57 @@ fn a_message_with_no_secret_is_shown_as_it_came() {
     let message =
         b"!/2 <c> ; a comment\nT=1{C=1{MF=rtp/1{SG{aasb/play{an=\"sid=<WelcomeToTheMailboxOfTheDay>\"}}}}}";
     assert_eq!(secrets::masked(message), message);
+}
+
+/// Several descriptions as the alternatives of one.
+fn either(locals: [String; 2]) -> String {
+    format!("{}{}", locals[0].trim_end_matches('}'), &locals[1][2..])
+}
+
+#[test]
+fn a_hold_does_not_change_the_protection() {
+    for (first, chosen) in [("RTP/AVP", "RTP/SAVP"), ("RTP/SAVP", "RTP/AVP")] {
+        let (mut rig, far_end) = (Rig::new(), remote(chosen, &["1 LONG inline:KEY"]));
+        rig.ok(&add(&[&either([first, chosen].map(|protocol| local(protocol, &[]))), &far_end]));
+        for hold in [&far_end, &remote("RTP/AVP", &[])].map(|sdp| sdp.replace("@IP", "0.0.0.0")) {
+            assert!(
+                !rig.modify(&format!("M{{{hold}}}")).contains("L{") && rig.audit("M").contains(chosen),
+                "{hold}"
+            );
+        }
+    }
+}
+
+#[test]
+fn the_tag_that_is_answered_picks_our_key_and_ours_echoes_theirs() {
+    let lines = ["$ LONG inline:$", "$ LONG inline:$", "$ SHORT inline:$"];
+    let groups = either([0, 2].map(|at| local("RTP/SAVP", &lines[at..=at])));
+    for (reserve, local, answer) in [("RV", local("RTP/SAVP", &lines), "2 LONG"), ("RG", groups, "1 SHORT")] {
+        let mut rig = Rig::new();
+        let offer = ours(&rig.ok(&add(&[&format!("O{{{reserve}=ON}}"), &local])));
+        rig.modify(&format!("M{{{}}}", remote("RTP/SAVP", &[&format!("{answer} inline:KEY")])));
+        assert_eq!((&ours(&rig.audit("M"))[0], &offer[1].0[..]), (&offer[1], answer));
+    }
+    let offer = remote("RTP/SAVP", &["1 SHORT inline:KEY", "2 LONG inline:KEY", "3 LONG inline:KEY"]);
+    for (lines, answer) in
+        [(&["1 LONG inline:$"][..], "2 LONG"), (&["3 LONG inline:$"], "3 LONG"), (&lines, "1 SHORT")]
+    {
+        assert_eq!(ours(&Rig::new().ok(&add(&[&local("RTP/SAVP", lines), &offer])))[0].0, answer);
+    }
+}
+
+#[test]
+fn a_long_name_is_not_taken_for_a_key_but_a_stray_word_is() {
+    let (mut rig, name) = (Rig::new(), "en/voicemail/greetings/welcome");
+    let media = remote("RTP/SAVP", &["1 LONG inline:KEY"]);
+    rig.code(&format!("C=${{A=${{M{{{media}}},SG{{aasb/play{{an=\"sid=<file://{name}.wav>\"}}}}}}}}"));
+    rig.code(&format!("C=${{A=${{M{{O{{srtp/key=\"{KEY}\"}}}}}}}}"));
+    rig.send(&format!("T=9{{C=${{A=${{{KEY}}}}}}}"));
+    let refusals = serde_json::json!(rig.gateway.view_refusals());
+    let shown =
+        [&refusals[2]["cause"], &refusals[2]["messages"][0]["text"], &refusals[2]["messages"][1]["summary"]];
+    assert!(shown.iter().all(|text| text.as_str().unwrap().contains(name)), "{shown:?}");
+    let logged =
+        rig.sent.iter().map(|(_, message)| secrets::readable(&Encoding::Text.encode(message).unwrap()));
+    assert!(!(refusals.to_string() + &logged.collect::<String>()).contains(&KEY[..24]));
 }
