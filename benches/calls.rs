@@ -120,7 +120,7 @@ fn measure(target: SocketAddr, encoding: Encoding, rate: u32) -> Result<Vec<Dura
 struct Gateway(Child);
 
 impl Gateway {
-    fn start(encoding: &str) -> Result<(Self, SocketAddr)> {
+    fn start(encoding: &str, state: Option<&std::path::Path>) -> Result<(Self, SocketAddr)> {
         let mut command = Command::new(env!("CARGO_BIN_EXE_mrfp"));
         command.args([
             "serve",
@@ -133,6 +133,7 @@ impl Gateway {
             "--encoding",
             encoding,
         ]);
+        command.envs(state.map(|folder| ("MRFP_STATE", folder)));
         let mut gateway = Self(command.stderr(Stdio::piped()).spawn()?);
         let mut log =
             BufReader::new(gateway.0.stderr.take().context("no log")?).lines().map_while(Result::ok);
@@ -192,9 +193,15 @@ fn main() -> Result<()> {
     println!("{rate} calls a second for {SECONDS} s, three transactions each; reply times in ms");
     println!("{:<14}{:>6}{:>9}{:>9}{:>9}{:>14}", "", "lost", "median", "p99", "worst", "CPU us/call");
     report("UDP echo", measure(echo()?, Encoding::Text, rate)?, rate, None)?;
-    for (name, encoding) in [("text", Encoding::Text), ("binary", Encoding::Binary)] {
-        let (gateway, address) = Gateway::start(name)?;
-        report(&format!("mrfp, {name}"), measure(address, encoding, rate)?, rate, Some(gateway.cpu()?))?;
+    let folder = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR"))?;
+    for (name, encoding, state) in [
+        ("text", Encoding::Text, None),
+        ("text", Encoding::Text, Some(folder.path())),
+        ("binary", Encoding::Binary, None),
+    ] {
+        let (gateway, address) = Gateway::start(name, state)?;
+        let name = format!("mrfp, {}", state.map_or(name, |_| "journal"));
+        report(&name, measure(address, encoding, rate)?, rate, Some(gateway.cpu()?))?;
     }
     Ok(())
 }

@@ -44,7 +44,7 @@ function showFrame(name, title, status) {
   });
   const isRunning = status?.service === "running";
   const state = pill(isRunning ? "In service" : (status?.service ?? "No connection"), isRunning ? "good" : status ? "warning" : "critical");
-  const button = h("button", { disabled: !status, onclick: () => give(isRunning ? "lock" : "unlock") }, isRunning ? "Lock" : "Unlock");
+  const button = h("button", { disabled: !status || status.service === "standby", onclick: () => give(isRunning ? "lock" : "unlock") }, isRunning ? "Lock" : "Unlock");
   update(part("nav"), links);
   update(part("header"), [h("h1", {}, title), h("span.push.faint.mono", {}, status?.mid), state, button]);
   update(part("footer"), status ? [`Version ${status.version}`, h("br"), `Up ${span(status.uptime_seconds)}`] : []);

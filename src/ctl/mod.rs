@@ -6,8 +6,9 @@ mod show;
 
 use std::io::{Write, stdout};
 use std::path::PathBuf;
+use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use clap::{Args, Subcommand, value_parser};
 use serde_json::{Value, json};
 use tracing::level_filters::LevelFilter;
@@ -61,6 +62,12 @@ enum Command {
     Unlock,
     /// Refuse new calls, and exit after the last
     Drain,
+    /// Start again from the program and the settings on the disk, and keep the calls
+    Restart,
+    /// Make a standby take the addresses and the calls
+    Takeover,
+    /// Leave the calls to another node, and wait to take over again
+    Standby,
     /// Show the log level, or change it until the next start
     LogLevel {
         /// off, error, warn, info, debug, or trace to see every message
@@ -95,6 +102,19 @@ async fn all_contexts(client: &Client) -> Result<Value> {
     }
 }
 
+/// Returns the status of the new process.
+async fn restart(client: &Client) -> Result<Value> {
+    let old = client.ask("restart", Some(json!({}))).await?;
+    for _ in 0..100 {
+        tokio::time::sleep(Duration::from_millis(100)).await;
+        match client.ask("status", None).await {
+            Ok(status) if status["started"] != old["started"] => return Ok(status),
+            _ => {}
+        }
+    }
+    bail!("no new process has answered within 10 s; see the log")
+}
+
 async fn answer(client: &Client, command: &Command) -> Result<Value> {
     match command {
         Command::Status => client.ask("status", None).await,
@@ -105,6 +125,9 @@ async fn answer(client: &Client, command: &Command) -> Result<Value> {
         Command::Lock { end_calls } => client.ask("lock", Some(json!({ "end_calls": end_calls }))).await,
         Command::Unlock => client.ask("unlock", Some(json!({}))).await,
         Command::Drain => client.ask("drain", Some(json!({}))).await,
+        Command::Restart => restart(client).await,
+        Command::Takeover => client.ask("takeover", Some(json!({}))).await,
+        Command::Standby => client.ask("standby", Some(json!({}))).await,
         Command::LogLevel { level: Some(level) } => {
             client.ask("log-level", Some(json!({ "log_level": level.to_string() }))).await
         }
@@ -123,11 +146,13 @@ pub(crate) fn run(Options { json, server, command }: &Options) -> Result<()> {
     let answer = runtime.block_on(answer(&client, command))?;
     let lines = match command {
         _ if *json => vec![format!("{answer:#}")],
-        Command::Status => show::status(&answer),
+        Command::Status | Command::Restart => show::status(&answer),
         Command::Contexts { .. } => show::contexts(&answer),
         Command::Context { messages, .. } => show::context(&answer, *messages),
         Command::Refusals { messages } => show::refusals(&answer, *messages),
-        Command::Lock { .. } | Command::Unlock | Command::Drain => show::service(&answer),
+        Command::Lock { .. } | Command::Unlock | Command::Drain | Command::Takeover | Command::Standby => {
+            show::service(&answer)
+        }
         Command::LogLevel { .. } => vec![show::plain(&answer["log_level"])],
         Command::Capture { .. } => show::capture(&answer),
     };

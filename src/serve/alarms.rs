@@ -31,7 +31,13 @@ pub(super) struct Alarm {
 /// A name, a text, and the count whose rise raises it.
 type Incident = (&'static str, &'static str, fn(&Appliance) -> u64);
 
-const INCIDENTS: [Incident; 5] = [
+const INCIDENTS: [Incident; 7] = [
+    ("contexts_failed", "A fault has ended a context, or one could not be restored.", |it| {
+        it.status.failed_contexts.get()
+    }),
+    ("port_flooded", "An RTP port is being flooded.", |it| {
+        super::monitor::total(&it.status, |totals| &totals.floods)
+    }),
     ("foreign_messages", "H.248 has come from a host that is not among the controllers.", |it| {
         it.status.foreign_messages.get()
     }),
@@ -120,6 +126,18 @@ impl Appliance {
                 Warning,
                 is_draining,
                 "New calls are refused, and the process exits after the last.",
+            ),
+            (
+                "journal_failing",
+                Warning,
+                status.journal_failing.get() == 1,
+                "The journal cannot be written, so calls would not survive a restart.",
+            ),
+            (
+                "redis_failing",
+                Warning,
+                status.redis_failing.get() == 1,
+                "Redis does not take the journal, so a standby could not take over the calls.",
             ),
             ("reload_failed", Warning, reloads.fault.is_some(), &fault),
             ("restart_needed", Warning, !reloads.waiting.is_empty(), &waiting),

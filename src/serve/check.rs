@@ -44,6 +44,13 @@ fn check(path: &Path) -> Result<Vec<String>> {
         let writable = try_writing(records).with_context(|| format!("cannot write {}", records.display()));
         writable.context(Key("call-records")).map_err(|error| loaded.locate(error))?;
     }
+    if let Some(folder) = &settings.state {
+        // It is made if it is missing.
+        let nearest = folder.ancestors().map(|each| Path::new(".").join(each)).find(|each| each.exists());
+        let writable = tempfile::tempfile_in(nearest.unwrap_or_default())
+            .with_context(|| format!("cannot write in {}", folder.display()));
+        writable.context(Key("state")).map_err(|error| loaded.locate(error))?;
+    }
     let mut warnings = Vec::from_iter(access.warning(loaded.options.http).map(String::from));
     match Server::check(&settings) {
         // The address may be another machine's, or one that moves between two.

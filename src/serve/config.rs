@@ -205,6 +205,7 @@ impl Loaded {
             StartError::Listen(..) | StartError::MediaAddress(..) => "listen",
             StartError::Unreachable(..) => "mrfc",
             StartError::BinaryNames => "termination-id",
+            StartError::State(..) => "state",
             StartError::Language(_) => "language",
             StartError::Folder(fault) if Some(fault.path()) == settings.assets.as_deref() => "assets",
             StartError::Folder(_) => "recordings",

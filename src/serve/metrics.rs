@@ -38,6 +38,10 @@ pub(super) fn render(appliance: &Appliance) -> String {
             "1 while new video streams are refused because of the load.",
             status.video_congested.get(),
         ),
+        ("standby", "1 while it waits for the order to take over.", status.standby.get()),
+        ("restored_contexts", "Contexts taken on from an earlier process.", status.restored_contexts.get()),
+        ("contexts_failed_total", "Contexts that a fault has ended.", status.failed_contexts.get()),
+        ("port_floods_total", "Times that a port was found to be flooded.", sum(|totals| &totals.floods)),
         ("real_time", "1 if the media threads have real-time priority.", status.is_real_time.into()),
         ("terminations_ended_total", "Terminations that have ended.", status.ended.terminations.get()),
         (

@@ -13,6 +13,7 @@ mod records;
 mod reload;
 mod signals;
 pub(crate) mod speech;
+mod survival;
 mod systemd;
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -32,6 +33,9 @@ struct Appliance {
     status: Arc<Status>,
     operator: Operator,
     started: Instant,
+    /// It tells this start from the last and the next, which may have the same process id.
+    run: jiff::Timestamp,
+    successor: survival::Successor,
     log: log::Control,
     records: records::Records,
     access: Mutex<Arc<http::Access>>,
@@ -57,6 +61,7 @@ pub(crate) fn run() -> Result<()> {
     let address = listener.local_addr()?;
     let records = records::open(options.call_records.as_deref()).map_err(|error| loaded.locate(error))?;
 
+    survival::bury_orphans();
     let (gateway, operations) = (runtime()?, runtime()?);
     let server = gateway.block_on(Server::start(settings.clone()));
     let server = server.map_err(|error| loaded.locate_start(error, &settings))?;
@@ -65,6 +70,8 @@ pub(crate) fn run() -> Result<()> {
         status: server.status(),
         operator: server.operator(),
         started: Instant::now(),
+        run: jiff::Timestamp::now(),
+        successor: survival::Successor::new(options.config.clone(), &settings),
         log,
         records: records::Records::default(),
         access: Mutex::new(Arc::new(access)),
@@ -88,10 +95,16 @@ pub(crate) fn run() -> Result<()> {
     systemd::ready();
 
     gateway.block_on(server.run());
-    systemd::stopping();
+    let stands_by = appliance.status.deposed.get() == 1 && settings.standby;
+    if !stands_by {
+        systemd::stopping();
+    }
     drop(stop);
     let _ = thread.join();
     appliance.records.finish();
+    if stands_by {
+        return Err(appliance.successor.take_our_place());
+    }
     tracing::info!("stopped");
     // A file that is still being read must not hold up the exit.
     gateway.shutdown_background();

@@ -20,7 +20,7 @@ use crate::text_file;
 pub(crate) struct Options {
     /// A TOML file with any of these settings; flags and variables override it
     #[arg(long, env = "MRFP_CONFIG", value_name = "FILE")]
-    config: Option<PathBuf>,
+    pub(super) config: Option<PathBuf>,
 
     /// Where to receive H.248
     #[arg(long, env = "MRFP_LISTEN", value_name = "ADDR", default_value = "127.0.0.1:2944")]
@@ -163,6 +163,9 @@ pub(crate) struct Options {
     pub(super) log_format: super::log::Format,
 
     #[command(flatten)]
+    survival: super::survival::Options,
+
+    #[command(flatten)]
     speech: super::speech::Options,
 }
 
@@ -299,6 +302,7 @@ impl Options {
         settings.language.clone_from(&self.language);
         settings.tone_plan = Arc::new(tone_plan(&self.tone_plan).context(Key("tone-plan"))?);
         settings.drain_timeout = Duration::from_secs(self.drain_timeout);
+        self.survival.apply(&mut settings)?;
         self.speech.apply(&mut settings).map(|()| settings)
     }
 }

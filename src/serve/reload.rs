@@ -8,7 +8,11 @@ use super::config::Loaded;
 use super::{Appliance, lock, records, systemd};
 
 /// The settings that are read only at the start.
-const FIXED: [&str; 24] = [
+const FIXED: [&str; 28] = [
+    "state",
+    "redis-url",
+    "redis-name",
+    "standby",
     "listen",
     "transport",
     "encoding",

@@ -7,11 +7,17 @@ use crate::support::sound::*;
 use crate::support::video::*;
 use crate::support::*;
 
-const KEY: &str = "d0RmdmcmVCspeEc3QGZiNWpVLFJhQX1cfHAwJSoj";
-const SUITES: [&str; 2] = ["AES_CM_128_HMAC_SHA1_80", "AES_CM_128_HMAC_SHA1_32"];
+pub(crate) const KEY: &str = "d0RmdmcmVCspeEc3QGZiNWpVLFJhQX1cfHAwJSoj";
+pub(crate) const SUITES: [&str; 2] = ["AES_CM_128_HMAC_SHA1_80", "AES_CM_128_HMAC_SHA1_32"];
 
 /// Connects a phone that sends with `KEY`. Returns the gateway's `a=crypto` line.
-fn add_protected(mrfp: &mut Mrfp, phone: &mut Phone, beside: &Leg, stream: u8, suite: &str) -> String {
+pub(crate) fn add_protected(
+    mrfp: &mut Mrfp,
+    phone: &mut Phone,
+    beside: &Leg,
+    stream: u8,
+    suite: &str,
+) -> String {
     let secure =
         |sdp: String, line: &str| sdp.replace("AVP", "SAVP").replace('}', &format!("a=crypto:{line}\n}}"));
     let (local, remote) =
@@ -31,7 +37,7 @@ fn send_protected(input: &str, wav: &[u8], phone: &Phone, suite: &str, key: &str
 
 const SPEECH: &str = "-f wav -i - -t 1.5 -ar 8000 -af asetnsamples=160 -c:a pcm_alaw";
 
-fn goodbye(phone: &Phone) -> Vec<u8> {
+pub(crate) fn goodbye(phone: &Phone) -> Vec<u8> {
     std::thread::sleep(std::time::Duration::from_millis(100));
     eventually(|| !phone.reports().is_empty());
     phone.reports().pop().unwrap().bytes

@@ -13,6 +13,7 @@ mod orders;
 mod outbound;
 mod peer;
 mod plane;
+mod position;
 mod prefetch;
 mod programme;
 mod quality;
@@ -29,6 +30,7 @@ use std::time::Duration;
 
 pub use orders::*;
 pub use plane::Plane;
+pub use position::{Position, Quota, Resumption};
 pub use programme::{Part, Programme, Progress, Steering};
 pub use quality::{FarEnd, Quality, Score};
 pub use statistics::{Counter, Fault, LegStatistics, Route, Totals};

@@ -8,7 +8,7 @@ use mrfp_codecs::dtmf::{Key, Keys};
 use mrfp_codecs::{Clip, Codec, tap};
 
 use crate::programme::silence;
-use crate::{LegId, LegStatistics, PlayId, Programme, Steering, video};
+use crate::{LegId, LegStatistics, PlayId, Programme, Resumption, Steering, video};
 
 /// An order to one leg.
 #[derive(Debug)]
@@ -16,6 +16,7 @@ use crate::{LegId, LegStatistics, PlayId, Programme, Steering, video};
 pub enum Order {
     /// Creates the leg, and its call if it is the first. The leg is idle until it is configured.
     Open(Arc<LegStatistics>),
+    Resume(Box<Resumption>),
     Configure(Box<LegSettings>),
     Latch(Latch),
     /// Plays the items one after another, with no gap.
@@ -167,6 +168,8 @@ pub struct PlayItem {
     pub key: Option<Key>,
     /// Report [`Event::Played`] when the item ends.
     pub report: bool,
+    /// So much has been played already, of this item and then of the next.
+    pub skip: Duration,
 }
 
 impl PlayItem {
@@ -187,6 +190,7 @@ impl PlayItem {
             overlay: false,
             key: None,
             report: false,
+            skip: Duration::ZERO,
         }
     }
 }

@@ -36,6 +36,10 @@ impl Peer {
         (self.remote, self.remote_rtcp) = (settings.remote, settings.remote_rtcp);
     }
 
+    pub(crate) fn resume(&mut self, latched: Option<SocketAddr>) {
+        self.latched = latched;
+    }
+
     pub(crate) fn latch(&mut self, latch: Latch) {
         self.armed = Some(latch).filter(|&latch| latch != Latch::Off);
         if latch == Latch::Off {

@@ -12,9 +12,11 @@ use rtcp::extended_report::VoIPMetricsReportBlock;
 use crate::inbound::Reception;
 use crate::peer::{Peer, Sender};
 use crate::plane::Output;
+use crate::position::packed;
 use crate::reports::{Epoch, Postscript, Received, Reporter, Sending, extended_blocks};
 use crate::{
-    Channel, Event, Fault, LegId, LegSettings, LegStatistics, MAX_DATAGRAM, to_samples, to_time, voip_metrics,
+    Channel, Event, Fault, LegId, LegSettings, LegStatistics, MAX_DATAGRAM, Resumption, to_samples, to_time,
+    voip_metrics,
 };
 
 /// Long enough for a packet that changed places with the next.
@@ -57,6 +59,19 @@ impl Session {
         }
     }
 
+    fn receivers(&mut self) -> &mut [Receiver; 2] {
+        self.receivers.get_or_insert_with(|| Box::new([Protocol::Rtp, Protocol::Rtcp].map(Receiver::new)))
+    }
+
+    pub(crate) fn resume(&mut self, Resumption { position, latched, .. }: &Resumption) {
+        self.peer.resume(*latched);
+        self.rtcp_sender.1 = self.rtcp_sender.1.max(position.report);
+        position
+            .far_end
+            .into_iter()
+            .for_each(|latest| self.receivers()[Channel::Rtp as usize].resume(latest));
+    }
+
     pub(crate) fn configure(&mut self, settings: &LegSettings) {
         self.peer.configure(settings);
         self.without_rtcp = settings.without_rtcp;
@@ -64,11 +79,7 @@ impl Session {
         self.rtcp_sender.0.rekey(settings.sending_keys());
         self.is_protected = settings.protection.is_some();
         if let Some(protection) = &settings.protection {
-            let fresh = || Box::new([Protocol::Rtp, Protocol::Rtcp].map(Receiver::new));
-            self.receivers
-                .get_or_insert_with(fresh)
-                .iter_mut()
-                .for_each(|each| each.rekey(&protection.receive));
+            self.receivers().iter_mut().for_each(|each| each.rekey(&protection.receive));
         }
     }
 
@@ -90,7 +101,15 @@ impl Session {
         }
         room.try_extend_from_slice(datagram).ok()?;
         match receivers[channel as usize].open(room) {
-            Ok(length) => return Some(&room[..length]),
+            Ok(length) => {
+                let latest = receivers[Channel::Rtp as usize].latest();
+                self.statistics
+                    .rare
+                    .published
+                    .far_end
+                    .set(latest.map_or(0, |(ssrc, index)| packed(ssrc, index)));
+                return Some(&room[..length]);
+            }
             Err(Refusal::Replayed) => self.count_drop(Fault::Late, output),
             Err(Refusal::Unauthentic) => self.count_drop(Fault::Unauthentic, output),
         }
@@ -215,6 +234,7 @@ impl Session {
             output.datagram,
         );
         let (sender, number) = &mut self.rtcp_sender;
+        self.statistics.rare.published.report.set(*number + 1);
         output.send((self.leg, Channel::Rtcp), to, sender, std::mem::replace(number, *number + 1));
     }
 

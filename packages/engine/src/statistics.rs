@@ -87,6 +87,10 @@ pub struct LegStatistics {
     pub delay: Counter,
     /// A [`Transit`](crate::reports::Transit), or 0 before the far end's first sender report.
     pub(crate) transit: Counter,
+    /// Of a stream that has been given a position: its SSRC with its next sequence number, and its last timestamp with
+    /// the time of that in milliseconds.
+    pub(crate) next: Counter,
+    pub(crate) stamp: Counter,
     /// Apart, so that the usual packet does not bring it into the cache.
     pub(crate) rare: Box<Rare>,
 }
@@ -114,6 +118,7 @@ pub(crate) struct Rare {
     pub(crate) far_lost: Gauge,
     pub(crate) far_jitter_micros: Counter,
     pub(crate) far_mos_tenths: Gauge,
+    pub(crate) published: crate::position::Published,
 }
 
 impl LegStatistics {
@@ -187,6 +192,8 @@ pub struct Totals {
     pub excess: Counter,
     /// Datagrams that the system would not send, or for which no key was left.
     pub unsent: Counter,
+    /// The times that a port was found to be flooded.
+    pub floods: Counter,
     pub decoded_pictures: Counter,
     pub encoded_pictures: Counter,
     /// The times that a far end was asked for a key frame.

@@ -2,12 +2,13 @@
 //!
 //! From the outside in: `server` has the sockets; `control` has transactions and the link to the controller;
 //! `switch` runs commands on contexts; `termination` has signals and events; `packages` say what each means;
-//! `media` negotiates SDP; `speech` has the engines. Only `server` reads a clock or waits.
+//! `media` negotiates SDP; `speech` has the engines; `saved` is what the journal holds. Only `server` reads a clock or waits.
 
 mod control;
 mod digit_map;
 mod media;
 mod packages;
+mod saved;
 mod secrets;
 mod server;
 mod settings;
@@ -19,6 +20,7 @@ mod termination;
 mod tests;
 
 pub use control::{Capture, CaptureError, Operation};
+pub use mrfp_journal::Redis;
 pub use server::{Operator, Server, StartError};
 pub use settings::{Encoding, Settings, Transport};
 pub use status::{Ended, Status};

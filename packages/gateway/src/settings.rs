@@ -99,6 +99,14 @@ pub struct Settings {
     pub speech_timeout: Duration,
     /// How long calls may go on after the order to drain.
     pub drain_timeout: Duration,
+    /// The folder of the journal, by which calls survive a restart.
+    pub state: Option<PathBuf>,
+    /// Where else the journal goes, for another node.
+    pub redis: Option<crate::Redis>,
+    /// An older journal is discarded.
+    pub state_lifetime: Duration,
+    /// Unless it has calls of its own to go on with, it waits for the order to take over.
+    pub standby: bool,
 }
 
 impl Default for Settings {
@@ -137,6 +145,10 @@ impl Default for Settings {
             speech_limit: 4,
             speech_timeout: Duration::from_secs(10),
             drain_timeout: Duration::from_secs(300),
+            state: None,
+            redis: None,
+            state_lifetime: Duration::from_secs(30),
+            standby: false,
         }
     }
 }
@@ -162,8 +174,15 @@ impl Settings {
             asr: running.asr.clone(),
             speech_limit: running.speech_limit,
             speech_timeout: running.speech_timeout,
+            state: running.state.clone(),
+            redis: running.redis.clone(),
+            standby: running.standby,
             ..self
         }
+    }
+
+    pub(crate) fn has_journal(&self) -> bool {
+        self.state.is_some() || self.redis.is_some()
     }
 
     /// Whether a host may control this gateway.

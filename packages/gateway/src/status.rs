@@ -40,6 +40,17 @@ pub struct Status {
     pub dropped_notices: Counter,
     /// Call records for which the queue had no room.
     pub dropped_records: Counter,
+    /// 1 while it waits for the order to take over.
+    pub standby: Counter,
+    /// 1 once another node has its calls.
+    pub deposed: Counter,
+    /// Each is 1 while the state cannot be written there.
+    pub journal_failing: Counter,
+    pub redis_failing: Counter,
+    /// The contexts that were taken on from an earlier process.
+    pub restored_contexts: Counter,
+    /// The contexts that a fault has ended.
+    pub failed_contexts: Counter,
     pub ended: Ended,
     /// Rises several times a second while the thread of H.248 lives.
     pub turns: Counter,

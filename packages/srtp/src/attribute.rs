@@ -118,7 +118,16 @@ impl Crypto {
 
     /// The attribute's value, with its secrets. This is no `Display`, so that it is not logged by mistake.
     pub fn reveal(&self) -> String {
-        let mut text = format!("{} {}", self.tag.unwrap_or(1), self.suite.unwrap_or_default().name());
+        self.after(format!("{} {}", self.tag.unwrap_or(1), self.suite.unwrap_or_default().name()))
+    }
+
+    /// Likewise, with `$` for what is still open.
+    pub fn reveal_as_open(&self) -> String {
+        let tag = self.tag.map_or("$".into(), |tag| tag.to_string());
+        self.after(format!("{tag} {}", self.suite.map_or("$", Suite::name)))
+    }
+
+    fn after(&self, mut text: String) -> String {
         for (index, MasterKey { secret, lifetime, identifier }) in self.masters.iter().enumerate() {
             let _ = write!(text, "{}inline:{}", if index == 0 { ' ' } else { ';' }, STANDARD.encode(secret));
             let _ = match *lifetime {

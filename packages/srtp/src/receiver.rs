@@ -124,6 +124,16 @@ impl Receiver {
         Self { protocol, present: Context::default(), previous: None }
     }
 
+    /// The SSRC that was heard last, and its highest index.
+    pub fn latest(&self) -> Option<(u32, u64)> {
+        self.present.sources.first().map(|source| (source.ssrc, source.highest))
+    }
+
+    /// Under its first keys, all up to this has come before.
+    pub fn resume(&mut self, (ssrc, highest): (u32, u64)) {
+        self.present.sources = vec![Source { ssrc, highest, seen: u128::MAX }];
+    }
+
     /// If any key stays or comes back, so does the memory of what has come.
     pub fn rekey(&mut self, keys: &Keys) {
         if *keys == self.present.keys {
@@ -144,9 +154,9 @@ impl Receiver {
             keys.masters.iter().map(|key| (Cipher::new(key, self.protocol), packets(key).unwrap_or(0)));
         self.present =
             Context { keys: keys.clone(), ciphers: ciphers.collect(), sources: Vec::with_capacity(2) };
-        if before.has_any(keys) {
+        if before.has_any(keys) || before.ciphers.is_empty() {
             self.present.sources = before.sources;
-        } else if !before.ciphers.is_empty() {
+        } else {
             self.previous = Some((before, GRACE));
         }
     }

@@ -20,19 +20,34 @@ pub struct Sender {
     /// Those in use, and then the others, the latest first.
     known: Vec<Master>,
     in_use: usize,
+    /// What another process has sent under the keys that are to come.
+    inherited: Option<u64>,
 }
 
 impl Sender {
     /// It passes packets as they are, until it has keys.
     pub fn new(protocol: Protocol) -> Self {
-        Self { protocol, suite: Suite::default(), known: Vec::new(), in_use: 0 }
+        Self { protocol, suite: Suite::default(), known: Vec::new(), in_use: 0, inherited: None }
+    }
+
+    pub fn has_keys(&self) -> bool {
+        self.in_use > 0
     }
 
     /// Whether none of these is in use.
     pub fn is_new(&self, keys: &Keys) -> bool {
-        !self.known[..self.in_use]
-            .iter()
-            .any(|known| keys.masters.iter().any(|key| key.secret == known.key.secret))
+        let is_among = |known: &Master| keys.masters.iter().any(|key| key.secret == known.key.secret);
+        self.inherited.is_none() && !self.known[..self.in_use].iter().any(is_among)
+    }
+
+    /// The packets that count against the lifetimes of the keys in use.
+    pub fn spent(&self) -> u64 {
+        self.known[..self.in_use].iter().map(|master| master.packets).sum()
+    }
+
+    /// The next keys have been in use before, and have spent so much.
+    pub fn resume(&mut self, spent: u64) {
+        self.inherited = Some(spent);
     }
 
     pub fn rekey(&mut self, keys: Option<&Keys>) {
@@ -48,6 +63,11 @@ impl Sender {
         self.known.truncate(MAX_KNOWN);
         (self.in_use, self.suite) =
             (masters.len().min(self.known.len()), keys.map_or(self.suite, |keys| keys.suite));
+        let mut inherited = self.inherited.take().unwrap_or(0);
+        for master in &mut self.known[..self.in_use] {
+            let share = inherited.min(master.key.lifetime.unwrap_or(u64::MAX));
+            (master.packets, inherited) = (master.packets + share, inherited - share);
+        }
     }
 
     /// `number` rises from packet to packet of an SSRC; for RTP, its lower 16 bits are the sequence number. Returns false if

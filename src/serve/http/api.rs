@@ -1,6 +1,7 @@
 //! What the console and `mrfp ctl` ask and order. Each order has a body of JSON, which no form on another site can
 //! send.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Json;
@@ -17,6 +18,8 @@ use crate::serve::{self, Appliance};
 
 const MAX_PAGE: usize = 500;
 const PATIENCE: Duration = Duration::from_secs(5);
+/// For an answer to leave before the process is replaced.
+const ANSWER_TIME: Duration = Duration::from_millis(50);
 
 type Answer = Result<Response, Refusal>;
 
@@ -34,6 +37,8 @@ pub(super) async fn status(State(appliance): Shared) -> Answer {
     for (name, value) in [
         ("version", json!(env!("CARGO_PKG_VERSION"))),
         ("uptime_seconds", json!(appliance.started.elapsed().as_secs())),
+        ("started", json!(appliance.run)),
+        ("restored_contexts", json!(status.restored_contexts.get())),
         ("contexts", json!(status.contexts.get())),
         ("context_limit", json!(status.context_limit.get())),
         ("terminations", json!(status.terminations.get())),
@@ -83,6 +88,10 @@ pub(super) async fn refusals(State(appliance): Shared) -> Answer {
 
 async fn order(appliance: &Appliance, operation: Operation) -> Answer {
     appliance.operator.order(operation);
+    service(appliance).await
+}
+
+async fn service(appliance: &Appliance) -> Answer {
     // An idle gateway that is told to drain is gone at once.
     let overview = asked(async { Some(appliance.operator.overview().await) }).await?;
     let service = overview.map_or(json!("exiting"), |overview| json!(overview)["service"].take());
@@ -110,6 +119,44 @@ pub(super) async fn unlock(State(appliance): Shared, _: Json<Nothing>) -> Answer
 
 pub(super) async fn drain(State(appliance): Shared, _: Json<Nothing>) -> Answer {
     order(&appliance, Operation::Drain).await
+}
+
+fn conflict(cause: impl ToString) -> Refusal {
+    Refusal::new(StatusCode::CONFLICT, cause)
+}
+
+pub(super) async fn take_over(State(appliance): Shared, _: Json<Nothing>) -> Answer {
+    asked(appliance.operator.take_over()).await?.map_err(conflict)?;
+    service(&appliance).await
+}
+
+pub(super) async fn stand_by(State(appliance): Shared, _: Json<Nothing>) -> Answer {
+    if !appliance.successor.may_stand_by {
+        return Err(conflict("it needs the setting standby"));
+    }
+    asked(appliance.operator.step_down()).await?;
+    Ok(Json(json!({ "service": "standby", "contexts": 0 })).into_response())
+}
+
+pub(super) async fn restart(State(appliance): Shared, _: Json<Nothing>) -> Answer {
+    if !appliance.successor.inherits_calls {
+        return Err(conflict("without the setting state, the calls would be lost"));
+    }
+    if appliance.status.draining.get() == 1 || appliance.status.journal_failing.get() == 1 {
+        return Err(conflict("it is draining, or cannot write its journal"));
+    }
+    let checker = Arc::clone(&appliance);
+    let checked =
+        asked(async { tokio::task::spawn_blocking(move || checker.successor.check()).await.ok() }).await?;
+    checked.map_err(|error| conflict(format!("{error:#}")))?;
+    let answer = Json(json!({ "started": appliance.run })).into_response();
+    tokio::spawn(async move {
+        tokio::time::sleep(ANSWER_TIME).await;
+        tracing::info!("starting again in place");
+        let _ = asked(appliance.operator.checkpoint()).await;
+        tracing::error!(cause = format!("{:#}", appliance.successor.take_our_place()), "going on as before");
+    });
+    Ok(answer)
 }
 
 pub(super) async fn log_level(State(appliance): Shared, Json(body): Json<Value>) -> Answer {

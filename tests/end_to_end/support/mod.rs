@@ -1,9 +1,11 @@
 pub(crate) mod amr;
 pub(crate) mod browser;
 pub(crate) mod capture;
+pub(crate) mod crowd;
 pub(crate) mod http;
 mod mrfp;
 mod phone;
+pub(crate) mod redis;
 pub(crate) mod screen;
 pub(crate) mod sound;
 pub(crate) mod speech;

@@ -1,9 +1,10 @@
+use std::ffi::OsString;
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::{SocketAddr, TcpStream, UdpSocket};
 use std::process::{Child, Command, Stdio};
 use std::sync::mpsc::{Receiver, channel};
 use std::sync::{Arc, Mutex};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use rustix::process::{Pid, Signal, kill_process};
 
@@ -115,6 +116,8 @@ pub(crate) struct Leg {
 /// A gateway with a controller that accepts whatever it asks. At the end, Erlang/OTP must decode what it sent.
 pub(crate) struct Mrfp {
     pub process: Process,
+    /// The program and its arguments.
+    words: Vec<OsString>,
     socket: UdpSocket,
     last_id: u32,
     replies: Receiver<String>,
@@ -132,13 +135,17 @@ impl Mrfp {
     }
 
     /// `command` runs the binary with the arguments that are added to it.
-    pub(crate) fn start_as(mut command: Command, host: &str, flags: &[&str]) -> Self {
-        let socket = UdpSocket::bind(host).unwrap();
+    pub(crate) fn start_as(command: Command, host: &str, flags: &[&str]) -> Self {
+        Self::start_between(command, host, host, flags)
+    }
+
+    pub(crate) fn start_between(mut command: Command, controller: &str, host: &str, flags: &[&str]) -> Self {
+        let socket = UdpSocket::bind(controller).unwrap();
         let ((to_replies, replies), (to_requests, requests)) = (channel(), channel());
         let (listener, sent) = (socket.try_clone().unwrap(), Arc::<Mutex<Vec<String>>>::default());
         let kept = Arc::clone(&sent);
         std::thread::spawn(move || {
-            let (mut buffer, mut seen) = (vec![0; 1 << 16], Vec::new());
+            let (mut buffer, mut seen) = (vec![0; 1 << 16], std::collections::HashSet::new());
             while let Ok((length, from)) = listener.recv_from(&mut buffer) {
                 let message = String::from_utf8(buffer[..length].to_vec()).unwrap();
                 let mut kept = kept.lock().unwrap();
@@ -152,8 +159,7 @@ impl Mrfp {
                         field(&message, "{C=")
                     );
                     listener.send_to(reply.as_bytes(), from).unwrap();
-                    if !seen.contains(&message) {
-                        seen.push(message.clone());
+                    if seen.insert(message.clone()) {
                         let _ = to_requests.send(message);
                     }
                 } else if message.contains("\nP=") {
@@ -162,11 +168,38 @@ impl Mrfp {
             }
         });
         let controller = socket.local_addr().unwrap().to_string();
-        command.args(["serve", "--listen", host, "--mrfc", &controller, "--encoding", "compact"]).args(flags);
-        let mrfp =
-            Self { process: Process::start(&mut command), socket, last_id: 0, replies, requests, sent };
+        command.args(["serve", "--mrfc", &controller, "--encoding", "compact"]).args(flags);
+        let words =
+            [command.get_program()].into_iter().chain(command.get_args()).map(OsString::from).collect();
+        let process = Process::start(command.args(["--listen", host]));
+        let mrfp = Self { process, words, socket, last_id: 0, replies, requests, sent };
         assert!(mrfp.next_request().contains("MT=RS"));
         mrfp
+    }
+
+    /// The command of another process with the same settings and address.
+    pub(crate) fn twin(&self) -> Command {
+        let mut command = Command::new(&self.words[0]);
+        command.args(&self.words[1..]).args(["--listen", &self.process.h248.to_string()]);
+        command
+    }
+
+    /// Kills the process, and starts another. Returns the time of that start.
+    pub(crate) fn crash(&mut self) -> Instant {
+        self.process.signal(Signal::KILL);
+        self.process.child.wait().unwrap();
+        let start = Instant::now();
+        self.process = Process::start(&mut self.twin());
+        start
+    }
+
+    /// Sends the last request again, as if its reply were lost.
+    pub(crate) fn repeat(&mut self, actions: &str) -> String {
+        let early: Vec<_> = self.replies.try_iter().collect();
+        self.last_id -= 1;
+        let reply = self.attempt(actions);
+        assert!(early.iter().all(|early| *early == reply), "{early:?} {reply}");
+        reply
     }
 
     /// Does not wait for the reply.

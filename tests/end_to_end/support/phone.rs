@@ -31,6 +31,31 @@ impl Packet {
         self.bytes[1] & 127
     }
 
+    pub(crate) fn sequence(&self) -> u16 {
+        u16::from_be_bytes([self.bytes[2], self.bytes[3]])
+    }
+
+    pub(crate) fn ssrc(&self) -> &[u8] {
+        &self.bytes[8..12]
+    }
+
+    /// The same stream, with a later sequence number and a timestamp that has kept to the clock within 150 ms.
+    #[track_caller]
+    pub(crate) fn assert_follows(&self, earlier: &Self, rate: u32) {
+        let (step, ticks) = (
+            self.sequence().wrapping_sub(earlier.sequence()),
+            self.timestamp().wrapping_sub(earlier.timestamp()),
+        );
+        let drift = f64::from(ticks as i32) / f64::from(rate) - (self.at - earlier.at).as_secs_f64();
+        assert!(
+            self.ssrc() == earlier.ssrc()
+                && (1..20_000).contains(&step)
+                && ticks as i32 >= 0
+                && drift.abs() < 0.15,
+            "{step} {ticks} {drift}"
+        );
+    }
+
     pub(crate) fn timestamp(&self) -> u32 {
         u32::from_be_bytes(self.bytes[4..8].try_into().unwrap())
     }

@@ -19,9 +19,10 @@ pub(crate) fn shown(media: &str, packets: &[Packet], goodbye: &[u8], output: &st
     let [description, result] = ["in.sdp", "out"].map(|name| folder.path().join(name));
     let media = media.replacen("PORT", &port.to_string(), 1);
     std::fs::write(&description, format!("v=0\nc=IN IP4 127.0.0.1\nm={media}\n")).unwrap();
-    let mut command = Command::new("ffmpeg");
+    let mut command = Command::new("timeout");
+    command.args(["-s", "KILL", "60", "ffmpeg"]);
     command.args(
-        "-nostdin -v warning -guess_layout_max 0 -protocol_whitelist file,udp,rtp -localaddr 127.0.0.1 -i"
+        "-nostdin -v warning -guess_layout_max 0 -reorder_queue_size 0 -protocol_whitelist file,udp,rtp -localaddr 127.0.0.1 -i"
             .split(' '),
     );
     command.arg(description).args(output.split(' ')).arg(&result);

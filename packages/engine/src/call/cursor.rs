@@ -66,6 +66,33 @@ impl Cursor {
         }
     }
 
+    /// Goes to where some time of playing would have led. Returns how much of that it takes.
+    pub(super) fn skip(&mut self, time: Duration) -> Duration {
+        let time = self.item.limit.map_or(time, |limit| limit.min(time));
+        let (programme, speed) = (&self.programme, f64::from(self.speed));
+        let (frames, end) = (to_frames(time.mul_f64(speed)), programme.frames());
+        self.played = time;
+        if let Some(beyond) = (self.position + frames).checked_sub(end) {
+            let repeat_from = programme.repeat_from.min(end - 1);
+            let period = programme.interval + end - repeat_from;
+            let repeats = self.cycles_left.map(|left| left.saturating_sub(1) as usize);
+            if let Some(excess) =
+                repeats.and_then(|repeats| beyond.checked_sub(repeats.saturating_mul(period)))
+            {
+                self.played = time.saturating_sub(FRAME.mul_f64(excess as f64 / speed));
+            }
+            self.cycles_left = repeats.map(|repeats| repeats.saturating_sub(beyond / period) as u32);
+            self.interval_left = programme.interval.saturating_sub(beyond % period);
+            self.position = repeat_from + (beyond % period).saturating_sub(programme.interval);
+        } else {
+            self.position += frames;
+        }
+        self.sounding = self.position;
+        programme.progress.played.set(to_frames(self.played) as u64);
+        programme.progress.position.set(self.position as u64);
+        self.played
+    }
+
     pub(super) fn is_over(&self) -> bool {
         let is_drained = self.stretching.as_ref().is_none_or(|stretching| stretching.2 >= STRETCHER_DELAY);
         (self.cycles_left == Some(0) && is_drained)

@@ -23,7 +23,10 @@ pub(crate) struct Playing {
 
 impl Playing {
     pub(crate) fn new(id: PlayId, owner: LegId, items: Vec<PlayItem>) -> Self {
-        Self { id, owner, items: items.into_iter().rev().map(Cursor::new).collect() }
+        let mut skip = items.first().map_or(Duration::ZERO, |first| first.skip);
+        let mut items: Vec<_> = items.into_iter().rev().map(Cursor::new).collect();
+        items.iter_mut().rev().for_each(|cursor| skip -= cursor.skip(skip));
+        Self { id, owner, items }
     }
 
     pub(crate) fn steer(&mut self, how: Steering) {

@@ -70,6 +70,10 @@ impl Outbound {
         self.stream.set_route(self.stream.route().filter(goes_on).filter(|_| to.is_some()));
     }
 
+    pub(crate) fn resume(&mut self, resumption: &crate::Resumption, now: Instant) {
+        self.stream.resume(resumption, crate::Quota::SOUND, now);
+    }
+
     pub(crate) fn end_play(&mut self) {
         self.stream.set_route(self.stream.route().filter(|&route| route != Route::Play));
     }

@@ -8,8 +8,9 @@ use rtp::header::Header;
 use webrtc_util::marshal::Marshal;
 
 use crate::plane::Output;
+use crate::position::{Tracker, packed};
 use crate::reports::Sending;
-use crate::{Channel, FRAME, LegId, LegStatistics, Route, to_samples};
+use crate::{Channel, FRAME, LegId, LegStatistics, Position, Quota, Resumption, Route, to_samples};
 
 const HEADER_BYTES: usize = 12;
 /// A pause this much short of a whole frame still counts as one.
@@ -25,6 +26,7 @@ pub(crate) struct Stream {
     protector: mrfp_srtp::Sender,
     /// The packets and octets that were sent under earlier SSRCs.
     earlier: (u64, u64),
+    tracker: Option<Tracker>,
     route: Option<Route>,
     /// The timestamp of the next sample to be sent.
     pub(crate) timestamp: u32,
@@ -35,9 +37,8 @@ pub(crate) struct Stream {
 
 impl Stream {
     pub(crate) fn new(leg: LegId, random: &mut fastrand::Rng, statistics: Arc<LegStatistics>) -> Self {
-        // Starting low puts off the wrap-around, which some receivers mishandle.
-        let (ssrc, sequence, timestamp) = (random.u32(1..), random.u16(..1 << 15), random.u32(..1 << 30));
-        let (sequence, protector) = (sequence.into(), mrfp_srtp::Sender::new(mrfp_srtp::Protocol::Rtp));
+        let Position { ssrc, sequence, timestamp, .. } = Position::random(random);
+        let protector = mrfp_srtp::Sender::new(mrfp_srtp::Protocol::Rtp);
         Self {
             leg,
             to: None,
@@ -46,11 +47,34 @@ impl Stream {
             sequence,
             protector,
             earlier: (0, 0),
+            tracker: None,
             route: None,
             timestamp,
             next_sample: None,
             statistics,
         }
+    }
+
+    pub(crate) fn resume(&mut self, resumption: &Resumption, quota: Quota, now: Instant) {
+        let Position { ssrc, sequence, timestamp, spent, .. } = resumption.position;
+        (self.ssrc, self.sequence, self.timestamp) = (ssrc, sequence, timestamp);
+        self.next_sample = self.next_sample.or(resumption.is_inherited.then_some(now));
+        self.protector.resume(spent);
+        self.tracker = Some(Tracker::new(resumption, quota, &self.statistics, now));
+    }
+
+    /// Returns whether the packet may be sent.
+    fn track(&mut self, timestamp: u32, now: Instant) -> bool {
+        let Some(tracker) = &mut self.tracker else { return true };
+        if self.protector.has_keys() {
+            if !tracker.allows_packet(now) {
+                return false;
+            }
+            self.statistics.rare.published.spent.set(self.protector.spent() + 1);
+        }
+        self.statistics.next.set(packed(self.ssrc, self.sequence + 1));
+        tracker.note_timestamp(timestamp, &self.statistics, now);
+        true
     }
 
     /// Peers differ on whether a new key counts rollovers from zero (RFC 3711 3.3.1, RFC 4568 7.1.4). All agree
@@ -93,6 +117,9 @@ impl Stream {
         output: &mut Output<'_>,
     ) {
         let Some(to) = self.to else { return };
+        if !self.track(timestamp, output.now) {
+            return output.totals.unsent.add(1);
+        }
         let (ssrc, sequence_number) = (self.ssrc, self.sequence as u16);
         let header = Header {
             version: 2,

@@ -89,6 +89,10 @@ impl Plane {
         }
         self.with_leg(call, leg, now, wire, |call, index, _, output| match order {
             Order::Open(_) => {}
+            Order::Resume(resumption) => {
+                call.legs[index].session.resume(&resumption);
+                call.legs[index].outbound.resume(&resumption, now);
+            }
             Order::Configure(settings) => call.legs[index].configure(*settings, output),
             Order::Latch(latch) => call.legs[index].latch(latch, output),
             Order::Play(id, items) => call.play(Playing::new(id, leg, items)),

@@ -1,6 +1,7 @@
 //! The media threads, and the handle by which they are controlled.
 
 mod capture;
+mod flood;
 mod logic;
 mod poller;
 mod pool;

@@ -2,7 +2,7 @@
 
 use std::io::ErrorKind;
 use std::mem::MaybeUninit;
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 use std::sync::mpsc::SyncSender;
 use std::time::{Duration, Instant};
@@ -12,6 +12,7 @@ use rustc_hash::FxHashMap;
 use rustix::net::{RecvFlags, SendFlags, recvfrom, sendto};
 
 use super::capture::Copier;
+use super::flood::{Guard, Window};
 use super::{Logic, Mailbox, Poller, PortPair, Queue, WorkerStatus};
 use crate::plane::BATCH;
 use crate::{CallId, Channel, Event, FRAME, LegId, MAX_DATAGRAM, Order, Totals, Wire};
@@ -27,7 +28,10 @@ const CROWD: usize = 200;
 /// The thread shows that it is alive at least this often.
 const LONGEST_SLEEP: Duration = Duration::from_millis(500);
 
-pub(super) type Luggage<P> = (<P as Logic>::Traveller, Option<PortPair>);
+/// The far end's: by its Remote, and by latching.
+type Hosts = Box<[Option<IpAddr>; 2]>;
+
+pub(super) type Luggage<P> = (<P as Logic>::Traveller, Option<(PortPair, Hosts)>);
 
 pub(super) enum Command<P: Logic> {
     Order(CallId, LegId, Order),
@@ -47,6 +51,16 @@ struct Attached {
     ports: PortPair,
     /// The last RTP packet could not be sent.
     is_failing: bool,
+    guards: [Guard; 2],
+    hosts: Hosts,
+}
+
+impl Attached {
+    fn lift_guards(&mut self) {
+        for channel in [Channel::Rtp, Channel::Rtcp] {
+            self.guards[channel as usize].lift(self.ports.socket(channel));
+        }
+    }
 }
 
 struct Sockets {
@@ -80,6 +94,9 @@ impl Wire for Sockets {
     }
 
     fn report(&mut self, call: CallId, event: Event) {
+        if let Event::Latched(leg, from) = event {
+            self.legs.get_mut(&leg).into_iter().for_each(|attached| attached.hosts[1] = Some(from.ip()));
+        }
         self.mailbox.events.push((call, event));
         (self.mailbox.notify)();
     }
@@ -91,6 +108,9 @@ pub(super) struct Worker<P: Logic> {
     sockets: Sockets,
     commands: Arc<Queue<Command<P>>>,
     status: Arc<WorkerStatus>,
+    window: Window,
+    /// The sockets whose guards are active.
+    flooded: Vec<(LegId, Channel)>,
     running: bool,
 }
 
@@ -117,7 +137,8 @@ impl<P: Logic> Worker<P> {
             watched: Vec::new(),
             copier: None,
         };
-        Self { poller, plane, sockets, commands, status, running: true }
+        let window = Window { number: 0, end: Instant::now() };
+        Self { poller, plane, sockets, commands, status, window, flooded: Vec::new(), running: true }
     }
 
     pub(super) fn run(mut self) {
@@ -127,7 +148,8 @@ impl<P: Logic> Worker<P> {
             let now = Instant::now();
             self.status.busy_nanos.add((now - woke).as_nanos() as u64);
             self.status.turns.add(1);
-            let due = self.plane.deadline().map_or(now + LONGEST_SLEEP, |due| due.min(now + LONGEST_SLEEP));
+            let latest = if self.flooded.is_empty() { now + LONGEST_SLEEP } else { self.window.end };
+            let due = self.plane.deadline().map_or(latest, |due| due.min(latest));
             let rested = if gathers { now.max(due.min(woke + GATHERING)) } else { now };
             std::thread::sleep(rested - now);
             let sleep = due - rested;
@@ -136,6 +158,9 @@ impl<P: Logic> Worker<P> {
             woke = Instant::now();
 
             self.obey();
+            if self.window.advance(woke) {
+                self.relax_guards();
+            }
             // After a stall several beats are due, and the packets for them must be read first.
             let reads = if due + FRAME < woke { BACKLOG } else { 1 };
             let sent = self.sockets.totals.sent.get();
@@ -159,8 +184,17 @@ impl<P: Logic> Worker<P> {
 
     /// `None` if there is nothing. A longer datagram is cut to the buffer's size, which the plane refuses.
     fn read(&mut self, leg: LegId, channel: Channel, buffer: &mut [u8; MAX_DATAGRAM]) -> Option<()> {
-        let Attached { call, ports, .. } = self.sockets.legs.get(&leg)?;
+        let Attached { call, ports, guards, hosts, .. } = self.sockets.legs.get_mut(&leg)?;
         let (length, _, from) = recvfrom(ports.socket(channel), &mut buffer[..], RecvFlags::empty()).ok()?;
+        let (guard, socket) = (&mut guards[channel as usize], ports.socket(channel));
+        if guard.count(self.window.number) {
+            if !guard.is_active() {
+                self.flooded.push((leg, channel));
+                self.sockets.totals.floods.add(1);
+            }
+            guard.tighten(socket, hosts[1].or(hosts[0]));
+            guard.is_muted.then(|| self.poller.forget(socket));
+        }
         let (call, from) = (*call, SocketAddr::try_from(from?).ok()?);
         if let Some(copier) = self.sockets.copier.as_mut().filter(|_| self.sockets.watched.contains(&call)) {
             copier.copy(call, from, ports.address_of(channel), &buffer[..length]);
@@ -171,15 +205,36 @@ impl<P: Logic> Worker<P> {
         Some(())
     }
 
+    fn relax_guards(&mut self) {
+        self.flooded.retain(|&(leg, channel)| {
+            let Some(Attached { ports, guards, .. }) = self.sockets.legs.get_mut(&leg) else { return false };
+            let (guard, socket) = (&mut guards[channel as usize], ports.socket(channel));
+            guard.is_muted = guard.is_muted && self.poller.watch(socket, token(leg, channel)).is_err();
+            guard.relax(socket);
+            guard.is_active()
+        });
+    }
+
     fn obey(&mut self) {
         while let Some(command) = self.commands.pop() {
             let now = Instant::now();
             match command {
                 Command::Order(call, leg, order) => {
-                    if let (Order::Configure(settings), Some(attached)) =
-                        (&order, self.sockets.legs.get_mut(&leg))
-                    {
-                        attached.ports.mark(settings.dscp);
+                    match (&order, self.sockets.legs.get_mut(&leg)) {
+                        (Order::Configure(settings), Some(attached)) => {
+                            attached.ports.mark(settings.dscp);
+                            let host = settings.remote.map(|remote| remote.ip());
+                            if std::mem::replace(&mut attached.hosts[0], host)
+                                .is_some_and(|before| Some(before) != host)
+                            {
+                                attached.hosts[1] = None;
+                            }
+                            attached.lift_guards();
+                        }
+                        (Order::Resume(resumption), Some(attached)) => {
+                            attached.hosts[1] = resumption.latched.map(|it| it.ip())
+                        }
+                        _ => {}
                     }
                     let closes = matches!(order, Order::Close);
                     self.plane.order(call, leg, order, now, &mut self.sockets);
@@ -187,7 +242,9 @@ impl<P: Logic> Worker<P> {
                         self.sockets.legs.remove(&leg);
                     }
                 }
-                Command::Attach(call, leg, ports) => self.attach(call, leg, ports),
+                Command::Attach(call, leg, ports) => {
+                    self.attach(call, leg, ports.map(|ports| (ports, Hosts::default())))
+                }
                 Command::Take(call, leg, reply) => {
                     let traveller = self.plane.take(call, leg, now, &mut self.sockets);
                     let ports = self.detach(leg);
@@ -207,22 +264,29 @@ impl<P: Logic> Worker<P> {
         }
     }
 
-    fn attach(&mut self, call: CallId, leg: LegId, ports: Option<PortPair>) {
+    fn attach(&mut self, call: CallId, leg: LegId, ports: Option<(PortPair, Hosts)>) {
         self.sockets.legs.remove(&leg);
-        let Some(ports) = ports else { return };
+        let Some((ports, hosts)) = ports else { return };
         let register = |channel| self.poller.watch(ports.socket(channel), token(leg, channel));
         match [Channel::Rtp, Channel::Rtcp].into_iter().try_for_each(register) {
-            Ok(()) => _ = self.sockets.legs.insert(leg, Attached { call, ports, is_failing: false }),
+            Ok(()) => {
+                _ = self.sockets.legs.insert(
+                    leg,
+                    Attached { call, ports, is_failing: false, guards: Default::default(), hosts },
+                )
+            }
             Err(_) => self.sockets.report(call, Event::Failed),
         }
     }
 
-    fn detach(&mut self, leg: LegId) -> Option<PortPair> {
-        let ports = self.sockets.legs.remove(&leg)?.ports;
+    fn detach(&mut self, leg: LegId) -> Option<(PortPair, Hosts)> {
+        let mut attached = self.sockets.legs.remove(&leg)?;
+        attached.lift_guards();
+        let Attached { ports, hosts, .. } = attached;
         for channel in [Channel::Rtp, Channel::Rtcp] {
             // A socket that stayed registered would only wake this thread in vain.
             let _ = self.poller.forget(ports.socket(channel));
         }
-        Some(ports)
+        Some((ports, hosts))
     }
 }

@@ -82,6 +82,11 @@ impl Leg {
         }
     }
 
+    pub(super) fn resume(&mut self, resumption: &crate::Resumption, now: Instant) {
+        self.session.resume(resumption);
+        self.sender().stream.resume(resumption, crate::Quota::PICTURES, now);
+    }
+
     pub(super) fn configure(&mut self, mut settings: LegSettings, now: Instant) {
         let (video, before) = (*settings.video.take().unwrap_or_default(), self.session.peer.rtp());
         self.session.configure(&settings);

@@ -86,6 +86,7 @@ impl Logic for Plane {
         self.with_leg((call, leg), now, wire, |room, index, output| {
             match order {
                 Order::Configure(settings) => room.legs[index].configure(*settings, now),
+                Order::Resume(resumption) => room.legs[index].resume(&resumption, now),
                 Order::Latch(latch) => room.legs[index].latch(latch),
                 Order::Close => room.legs.remove(index).close(output),
                 _ => {}

@@ -12,6 +12,7 @@ mod protection;
 mod quality;
 mod recording;
 mod reports;
+mod resuming;
 mod rig;
 mod robustness;
 mod streams;

@@ -41,6 +41,8 @@ pub(super) struct Association {
     /// The controller that accepted us last.
     previous: Option<SocketAddr>,
     accepted_at: Instant,
+    /// The calls are those of an earlier process, and no controller has been told yet.
+    is_warm: bool,
     /// No controller is configured.
     started_open: bool,
     agreed_version: u8,
@@ -66,6 +68,7 @@ impl Association {
             redirects: 0,
             previous: None,
             accepted_at: now,
+            is_warm: false,
             started_open: controllers.is_empty(),
             agreed_version: *version,
             spoken_version: *version,
@@ -96,6 +99,23 @@ impl Association {
             (self.phase, self.is_leaving) = (Phase::Resting(now), false);
         }
         leaves
+    }
+
+    /// The controller that has the calls, if any has.
+    pub(super) fn owner(&self) -> Option<SocketAddr> {
+        if let Phase::Open(last) = self.phase { last } else { self.previous }
+    }
+
+    /// The owner is asked first, unless it may no longer control us.
+    pub(super) fn resume(&mut self, owner: Option<SocketAddr>, version: u8, settings: &Settings) {
+        let trusted = owner.filter(|owner| settings.trusts(owner.ip()));
+        if let Phase::Open(last) = &mut self.phase {
+            (*last, self.spoken_version) = (trusted, version);
+        } else if owner.is_some() {
+            (self.previous, self.is_warm) = (trusted.or(self.controllers.first().copied()), true);
+            let others = self.controllers.iter().copied().filter(|&each| Some(each) != self.previous);
+            self.untried = self.previous.into_iter().chain(others).map(|to| self.attempt(to)).collect();
+        }
     }
 
     /// A word for the phase, and the controller that it is about.
@@ -189,6 +209,7 @@ impl Association {
 
     fn attempt(&self, to: SocketAddr) -> Attempt {
         let (method, reason) = match self.previous {
+            _ if self.is_warm => (Method::Restart, "902 Warm Boot"),
             None => (Method::Restart, "901 Cold Boot"),
             Some(previous) if previous == to => (Method::Disconnected, "900 Service Restored"),
             Some(_) => (Method::Failover, "909 MGC Impending Failure"),
@@ -202,7 +223,7 @@ impl Association {
         (self.phase, self.previous) = (Phase::Registered(address.unwrap_or(to)), Some(to));
         (self.agreed_version, self.spoken_version, self.last_heard, self.is_leaving) =
             (version, version, now, false);
-        self.accepted_at = now;
+        (self.accepted_at, self.is_warm) = (now, false);
         self.untried.clear();
     }
 

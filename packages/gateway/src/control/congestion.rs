@@ -10,6 +10,9 @@ use crate::termination::Serial;
 const RELIEF: f64 = 0.8;
 /// The weight of a new measurement. One busy moment is not congestion, but a busy second is.
 const SMOOTHING: f64 = 0.4;
+/// Below this share of the onset, waking up costs too much of the load for it to tell what a party costs.
+const TELLING: f64 = 0.25;
+const SLACK: usize = 8;
 /// The reduction that is asked for changes in steps of this many percent.
 const STEP: f64 = 10.0;
 
@@ -20,19 +23,22 @@ pub(super) struct Congestion {
     threads: Vec<(u64, f64)>,
     /// The percentage of calls to shed; 0 without congestion.
     reduction: u8,
+    /// That of the busiest thread, unsmoothed.
+    latest: f64,
 }
 
 impl Congestion {
     pub(super) fn new(onset: f64, now: Instant) -> Self {
-        Self { onset, measured: now, threads: Vec::new(), reduction: 0 }
+        Self { onset, measured: now, threads: Vec::new(), reduction: 0, latest: 0.0 }
     }
 
     fn measure(&mut self, busy_nanos: impl ExactSizeIterator<Item = u64>, now: Instant) -> u8 {
         let elapsed = (now - std::mem::replace(&mut self.measured, now)).as_nanos().max(1) as f64;
         self.threads.resize(busy_nanos.len(), (0, 0.0));
+        self.latest = 0.0;
         for ((before, load), busy) in self.threads.iter_mut().zip(busy_nanos) {
-            *load +=
-                SMOOTHING * (((busy - std::mem::replace(before, busy)) as f64 / elapsed).min(1.0) - *load);
+            let share = ((busy - std::mem::replace(before, busy)) as f64 / elapsed).min(1.0);
+            (*load, self.latest) = (*load + SMOOTHING * (share - *load), self.latest.max(share));
         }
         let (load, relief) =
             (self.threads.iter().map(|(_, load)| *load).fold(0.0, f64::max), RELIEF * self.onset);
@@ -44,6 +50,17 @@ impl Congestion {
         }
         self.reduction
     }
+
+    /// How many terminations would bring the load to the onset, if they cost what the present ones do. Calls may come
+    /// faster than the smoothed load can follow. One busy moment leaves a little room.
+    fn ceiling(&self, terminations: usize) -> usize {
+        let is_telling = self.latest > TELLING * self.onset && self.onset < 1.0;
+        if is_telling {
+            (terminations as f64 * (self.onset / self.latest).max(1.0)) as usize + SLACK
+        } else {
+            usize::MAX
+        }
+    }
 }
 
 impl Gateway {
@@ -54,6 +71,7 @@ impl Gateway {
             tracing::warn!(reduction, "congestion has {}", if reduction > 0 { "begun" } else { "ended" });
             self.status.congested.set((reduction > 0).into());
         }
+        self.switch.ceiling = self.congestion.ceiling(self.switch.termination_count());
         let busy = self.status.video_workers.iter().map(|worker| worker.busy_nanos.get());
         let is_congested = self.video_congestion.measure(busy, now) > 0;
         if std::mem::replace(&mut self.switch.is_video_congested, is_congested) != is_congested {
@@ -88,5 +106,6 @@ mod tests {
             [hold(85, 20), hold(100, 20), hold(70, 20), hold(60, 20)],
             [vec![20], vec![20, 30], vec![30, 20, 10], vec![10, 0]]
         );
+        assert_eq!(congestion.ceiling(300), 400 + SLACK);
     }
 }

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::time::Instant;
 
 use mrfp_h248::registry::Kind;
-use mrfp_h248::{Descriptor, Events, Request, Signal, SignalEntry};
+use mrfp_h248::{Command, Descriptor, Events, Signal, SignalEntry};
 use mrfp_library::{Lookup, Reference};
 
 use super::Gateway;
@@ -33,9 +33,14 @@ impl Gateway {
     }
 
     /// Adds to `assets` what the library has at hand, and returns what must be loaded.
-    pub(super) fn gather(&self, request: &Request, assets: &mut Assets, now: Instant) -> HashSet<Reference> {
+    pub(super) fn gather<'a>(
+        &self,
+        commands: impl IntoIterator<Item = &'a Command>,
+        assets: &mut Assets,
+        now: Instant,
+    ) -> HashSet<Reference> {
         let mut missing = HashSet::new();
-        for command in request.actions.iter().flat_map(|action| &action.commands) {
+        for command in commands {
             let mut entries = Vec::new();
             for descriptor in &command.descriptors {
                 match descriptor {

@@ -144,6 +144,7 @@ impl Gateway {
             service: match self.service {
                 Service::Running => "running",
                 Service::Locked => "locked",
+                Service::Standby => "standby",
                 Service::Draining { .. } => "draining",
                 Service::Exiting { .. } => "exiting",
             },

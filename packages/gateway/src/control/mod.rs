@@ -6,9 +6,11 @@ mod congestion;
 mod files;
 mod history;
 mod inspection;
+mod journal;
 mod outbox;
 mod outgoing;
 mod requests;
+mod restore;
 mod segments;
 mod service;
 mod waiting;
@@ -38,8 +40,11 @@ use captures::Captures;
 pub use captures::{Capture, CaptureError};
 use congestion::Congestion;
 use history::{History, Note};
+use journal::Journal;
 use outbox::Outbox;
 use outgoing::Outgoing;
+pub(crate) use restore::Legacy;
+use restore::Resuming;
 use segments::Segmented;
 pub use service::Operation;
 use service::Service;
@@ -94,6 +99,9 @@ pub(crate) struct Gateway {
     history: History,
     captures: Captures,
     records: Option<SyncSender<String>>,
+    /// From the time that it takes over.
+    pub(crate) journal: Option<Journal>,
+    resuming: Option<Resuming>,
 }
 
 impl Gateway {
@@ -147,6 +155,8 @@ impl Gateway {
             history: History::new(),
             captures: Captures::default(),
             records: None,
+            journal: None,
+            resuming: None,
         }
     }
 
@@ -265,6 +275,7 @@ impl Gateway {
 
     /// Does all that is due, after any input.
     pub(crate) fn poll(&mut self, now: Instant) {
+        self.poll_resuming(now);
         self.serve_waiting(now);
         if self.next_housekeeping <= now {
             self.next_housekeeping = now + HOUSEKEEPING;
@@ -275,18 +286,23 @@ impl Gateway {
         self.switch.poll(now);
         self.poll_service(now);
         self.poll_segments(now);
-        self.poll_outgoing(now);
+        if self.service != Service::Standby && !self.is_resuming() {
+            self.poll_outgoing(now);
+        }
         self.note_endings();
         self.poll_captures(now);
         self.switch.engine.flush();
+        self.save(now);
+        self.status.failed_contexts.set(self.switch.failures);
         self.status.turns.add(1);
         self.status.contexts.set(self.switch.context_count() as u64);
         self.status.terminations.set(self.switch.termination_count() as u64);
         self.status.idle_port_pairs.set(self.switch.ports.idle() as u64);
         self.status.registered.set(self.association.is_registered().into());
-        self.status
-            .unregistered
-            .set((!self.association.is_registered() && !self.association.is_open()).into());
+        let is_settled = self.association.is_registered()
+            || self.association.is_open()
+            || self.service == Service::Standby;
+        self.status.unregistered.set((!is_settled).into());
     }
 
     pub(crate) fn deadline(&self) -> Instant {
@@ -294,7 +310,7 @@ impl Gateway {
             self.switch.deadline(),
             self.waiting.deadline(),
             self.requester.deadline(),
-            self.association.deadline(),
+            self.association.deadline().filter(|_| self.service != Service::Standby && !self.is_resuming()),
             self.service.deadline(),
             self.captures.due,
             self.segmented.iter().map(Segmented::deadline).min(),

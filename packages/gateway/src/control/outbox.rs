@@ -29,12 +29,15 @@ pub(super) struct Outbox {
     /// The queues whose first notice is not in flight.
     ready: VecDeque<Serial>,
     notices: usize,
+    /// The queues that the journal must be told of.
+    pub(super) unsaved: Vec<Serial>,
 }
 
 impl Outbox {
     /// Returns whether there was room.
     pub(super) fn push(&mut self, notice: Notice) -> bool {
         let about = notice.about;
+        self.unsaved.push(about);
         let queue = self.queues.get_mut(&about);
         let length = queue.as_ref().map_or(0, |queue| queue.len());
         let outdated = queue
@@ -64,11 +67,13 @@ impl Outbox {
     pub(super) fn next(&mut self) -> Option<&mut Queued> {
         let in_flight = self.queues.len() - self.ready.len();
         let about = self.ready.pop_front_if(|_| in_flight < MAX_IN_FLIGHT)?;
+        self.unsaved.push(about);
         self.queues.get_mut(&about)?.front_mut()
     }
 
     pub(super) fn done(&mut self, about: Serial) {
         let Some(queue) = self.queues.get_mut(&about) else { return };
+        self.unsaved.push(about);
         self.notices -= usize::from(queue.pop_front().is_some());
         if queue.is_empty() { _ = self.queues.remove(&about) } else { self.ready.push_back(about) }
     }
@@ -87,12 +92,28 @@ impl Outbox {
     }
 
     pub(super) fn drop_unsent_about_calls(&mut self) {
+        self.unsaved.extend(self.queues.keys());
         self.ready.retain(|about| *about == Serial::ROOT || self.queues.remove(about).is_none());
         self.queues
             .iter_mut()
             .filter(|(about, _)| **about != Serial::ROOT)
             .for_each(|(_, queue)| queue.truncate(1));
         self.notices = self.queues.values().map(VecDeque::len).sum();
+    }
+
+    pub(super) fn queue(&self, about: Serial) -> Option<&VecDeque<Queued>> {
+        self.queues.get(&about)
+    }
+
+    pub(super) fn mark_unsaved(&mut self, is_due: impl Fn(u32) -> bool) {
+        self.unsaved.extend(self.queues.keys().filter(|about| is_due(about.0)));
+    }
+
+    /// With the id under which an earlier process may have sent it.
+    pub(super) fn restore(&mut self, notice: Notice, id: Option<TransactionId>) {
+        let about = notice.about;
+        let last = self.push(notice).then(|| self.queues.get_mut(&about)?.back_mut()).flatten();
+        last.into_iter().for_each(|queued| queued.id = id);
     }
 
     pub(super) fn is_empty(&self) -> bool {

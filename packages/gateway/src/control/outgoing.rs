@@ -263,6 +263,7 @@ impl Gateway {
         }
         if let ControllerChange::Rebooted { .. } = change {
             self.responder.forget(&origin.mid);
+            self.save_reboot(&origin.mid);
         }
         match change {
             ControllerChange::Restored | ControllerChange::Rebooted { .. } => {

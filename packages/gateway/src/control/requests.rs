@@ -1,6 +1,5 @@
 //! The controller's requests: each runs at most once, and gets one reply (H.248.1 8.2, D.1).
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::Instant;
 
 use mrfp_h248::transaction::Admission;
@@ -73,11 +72,7 @@ impl Gateway {
         after_pending: bool,
         now: Instant,
     ) {
-        let executed = catch_unwind(AssertUnwindSafe(|| {
-            self.switch.execute(&request.actions, origin.version, assets, now)
-        }));
-        let result = executed
-            .map_err(|_| ErrorCode::INTERNAL_FAILURE.because("the request met a fault in the gateway"));
+        let result = Ok(self.switch.execute(&request.actions, origin.version, assets, now));
         for change in std::mem::take(&mut self.switch.controller_changes) {
             self.controller_changed(origin, change, now);
         }
@@ -101,6 +96,7 @@ impl Gateway {
             self.encode(origin.version, Transaction::Reply(Reply::new(id, Err(error)))).into_iter().collect()
         });
         self.note_exchange(origin, gist, &messages);
+        self.save_reply(&origin.mid, id, &messages);
         self.responder.answer(&origin.mid, id, messages.clone(), now);
         self.send_reply(origin, id, messages, now);
     }

@@ -36,6 +36,8 @@ pub(super) enum Service {
     #[default]
     Running,
     Locked,
+    /// It has no address and no calls until it takes over.
+    Standby,
     Draining {
         until: Instant,
     },
@@ -48,7 +50,7 @@ impl Service {
     pub(super) fn deadline(self) -> Option<Instant> {
         match self {
             Self::Draining { until } | Self::Exiting { by: until } => Some(until),
-            Self::Running | Self::Locked => None,
+            Self::Running | Self::Locked | Self::Standby => None,
         }
     }
 }
@@ -57,7 +59,10 @@ impl Gateway {
     pub(crate) fn operate(&mut self, operation: Operation, now: Instant) {
         tracing::info!(?operation, contexts = self.switch.context_count(), "operator's order");
         match (operation, self.service) {
-            (_, Service::Exiting { .. }) | (Operation::Unlock, Service::Running) => {}
+            (Operation::Drain | Operation::Stop, Service::Standby) => {
+                self.enter(Service::Exiting { by: now })
+            }
+            (_, Service::Standby | Service::Exiting { .. }) | (Operation::Unlock, Service::Running) => {}
             (Operation::Lock, Service::Locked)
             | (Operation::Lock | Operation::Drain, Service::Draining { .. }) => {}
             (Operation::SetMaxContexts(limit), _) => self.limit_contexts(limit),
@@ -106,10 +111,19 @@ impl Gateway {
         }
     }
 
-    fn enter(&mut self, service: Service) {
+    pub(crate) fn stand_by(&mut self) {
+        self.enter(Service::Standby);
+    }
+
+    pub(crate) fn is_standing_by(&self) -> bool {
+        self.service == Service::Standby
+    }
+
+    pub(super) fn enter(&mut self, service: Service) {
         self.service = service;
         let is_locked = service != Service::Running;
-        self.status.locked.set(is_locked.into());
+        self.status.locked.set((is_locked && service != Service::Standby).into());
+        self.status.standby.set((service == Service::Standby).into());
         self.status.draining.set(service.deadline().is_some().into());
         self.switch.is_locked = is_locked;
     }
@@ -121,7 +135,7 @@ impl Gateway {
             Service::Draining { until } => {
                 self.announce(Method::Graceful, OUT_OF_SERVICE, Some((until - now).as_secs().max(1) as u32))
             }
-            Service::Running | Service::Exiting { .. } => {}
+            Service::Running | Service::Standby | Service::Exiting { .. } => {}
         }
     }
 

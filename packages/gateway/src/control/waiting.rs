@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet, VecDeque};
 use std::time::{Duration, Instant};
 
-use mrfp_h248::{ContextId, ErrorCode, Reply, Request, Transaction, TransactionId};
+use mrfp_h248::{Command, ContextId, ErrorCode, Reply, Request, Transaction, TransactionId};
 use mrfp_library::{Asset, Reference};
 
 use super::history::Note;
@@ -44,6 +44,10 @@ pub(super) struct WaitingRoom {
     to_load: Vec<Reference>,
     /// A file has come since the queue was last served.
     has_news: bool,
+}
+
+fn commands_of(request: &Request) -> impl Iterator<Item = &Command> {
+    request.actions.iter().flat_map(|action| &action.commands)
 }
 
 fn server_of(reference: &Reference) -> Option<&str> {
@@ -95,10 +99,14 @@ impl WaitingRoom {
         if self.queue.len().max(self.loading.len()) >= MAX_WAITING {
             return refuse("too many transactions are waiting for files");
         }
-        self.to_load
-            .extend(missing.iter().filter(|&reference| self.loading.insert(reference.clone())).cloned());
+        self.load(&missing);
         waiting.missing = missing;
         Ok(())
+    }
+
+    pub(super) fn load(&mut self, files: &HashSet<Reference>) {
+        self.to_load
+            .extend(files.iter().filter(|&reference| self.loading.insert(reference.clone())).cloned());
     }
 
     pub(super) fn deadline(&self) -> Option<Instant> {
@@ -115,7 +123,7 @@ impl Gateway {
         now: Instant,
     ) -> Outcome<Option<(Request, Assets)>> {
         let mut assets = Assets::new();
-        let missing = self.gather(&request, &mut assets, now);
+        let missing = self.gather(commands_of(&request), &mut assets, now);
         if missing.is_empty() && self.waiting.ahead_of(&request).next().is_none() {
             return Ok(Some((request, assets)));
         }
@@ -141,6 +149,7 @@ impl Gateway {
 
     pub(crate) fn loaded(&mut self, reference: &Reference, result: &Result<Asset, mrfp_library::Error>) {
         self.waiting.loading.remove(reference);
+        self.resuming.iter_mut().for_each(|resuming| resuming.take_file(reference, result));
         for waiting in &mut self.waiting.queue {
             waiting.assets.extend(waiting.missing.take(reference).map(|each| (each, result.clone())));
             self.waiting.has_news |= waiting.missing.is_empty();
@@ -152,7 +161,7 @@ impl Gateway {
         if !waiting.missing.is_empty() || self.waiting.ahead_of(&waiting.request).next().is_some() {
             return Ok(false);
         }
-        let missing = self.gather(&waiting.request, &mut waiting.assets, now);
+        let missing = self.gather(commands_of(&waiting.request), &mut waiting.assets, now);
         if missing.is_empty() { Ok(true) } else { self.waiting.ask_for(waiting, missing).map(|()| false) }
     }
 

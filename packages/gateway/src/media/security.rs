@@ -48,6 +48,15 @@ impl Terms {
             .then(|| self.lines.iter().zip(offered_tags(&self.lines)).map(tagged).collect())
     }
 
+    pub(super) fn save(&self) -> Vec<String> {
+        self.lines.iter().map(Crypto::reveal_as_open).collect()
+    }
+
+    /// Takes back the keys that were chosen when it was first read.
+    pub(super) fn restore(&mut self, lines: &[String]) {
+        self.lines = read_lines(lines);
+    }
+
     fn usable_lines(&self) -> Result<&[Crypto], String> {
         self.fault.filter(|_| self.lines.is_empty()).map_or(Ok(&self.lines), |fault| Err(fault.to_string()))
     }
@@ -58,6 +67,10 @@ pub(super) struct Security {
     /// We send with the first. The others are on offer until there is a Remote.
     ours: Vec<Crypto>,
     theirs: Option<Crypto>,
+}
+
+fn read_lines(lines: &[String]) -> Vec<Crypto> {
+    lines.iter().flat_map(|line| Crypto::read(line, true)).collect()
 }
 
 fn attribute(line: &Crypto) -> Field {
@@ -137,6 +150,15 @@ pub(super) fn agree(
 }
 
 impl Security {
+    pub(super) fn save(&self) -> (Vec<String>, Option<String>) {
+        (self.ours.iter().map(Crypto::reveal_as_open).collect(), self.theirs.as_ref().map(Crypto::reveal))
+    }
+
+    pub(super) fn restore((ours, theirs): &(Vec<String>, Option<String>)) -> Option<Self> {
+        Some(Self { ours: read_lines(ours), theirs: read_lines(theirs.as_slice()).pop() })
+            .filter(|it| !it.ours.is_empty())
+    }
+
     /// Those of Local and of Remote.
     pub(super) fn attributes(&self) -> [Vec<Field>; 2] {
         [&self.ours[..], self.theirs.as_slice()].map(|lines| lines.iter().map(attribute).collect())

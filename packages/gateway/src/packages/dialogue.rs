@@ -6,10 +6,11 @@ use std::time::{Duration, Instant};
 use dyn_clone::DynClone;
 use mrfp_codecs::dtmf::{Key, Keys};
 use mrfp_engine::{LegId, Order, PlayId};
-use mrfp_h248::Completion;
+use mrfp_h248::{Completion, Descriptor, EventSpec, Verb};
 
 use super::{Occurrence, Report};
 use crate::media::{Orders, TakeResult};
+use crate::saved::{self, Bookmark};
 use crate::speech::News;
 
 const MAX_TYPED: usize = 128;
@@ -36,6 +37,26 @@ pub(crate) struct Verdict {
     pub(crate) report: Report,
 }
 
+impl Verdict {
+    pub(crate) fn save(&self) -> (bool, String) {
+        let event = EventSpec::new(format!("p/{}", self.report.event), self.report.parameters.clone());
+        (
+            self.how == Completion::TimeOut,
+            saved::script(Verb::Modify, [vec![Descriptor::EventBuffer(vec![event])]]),
+        )
+    }
+
+    pub(crate) fn restore((is_normal, script): &(bool, String)) -> Option<Self> {
+        let Descriptor::EventBuffer(mut events) = saved::commands(script)?.pop()?.descriptors.pop()? else {
+            return None;
+        };
+        let EventSpec { name, parameters, .. } = events.pop()?;
+        let event = ["pcolsucc", "precsucc", "audfail"].into_iter().find(|event| *event == name.item())?;
+        let how = if *is_normal { Completion::TimeOut } else { Completion::OtherReason };
+        Some(Self { how, report: Report { event, parameters } })
+    }
+}
+
 /// A copy is made each time the signal starts.
 pub(crate) trait Dialogue: DynClone + Send + Sync {
     /// A verdict is the end of the signal.
@@ -49,6 +70,14 @@ pub(crate) trait Dialogue: DynClone + Send + Sync {
     fn needs_mix(&self) -> bool {
         false
     }
+
+    /// By default, it begins anew in another process.
+    fn bookmark(&self, _: Instant) -> Bookmark {
+        Bookmark::default()
+    }
+
+    /// Before it starts.
+    fn resume(&mut self, _: &Bookmark) {}
 }
 
 dyn_clone::clone_trait_object!(Dialogue);

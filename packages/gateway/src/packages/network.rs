@@ -8,6 +8,7 @@ use mrfp_h248::{Parameter, Value};
 use super::watch::Passive;
 use super::{Arguments, Item, Occurrence, Package, Property, Reaction, Scope, Watch};
 use crate::Outcome;
+use crate::saved::Counts;
 
 pub(super) struct Network;
 
@@ -53,6 +54,29 @@ impl Usage {
             packets_received: self.packets_received.saturating_sub(earlier.packets_received),
             packets_expected: self.packets_expected.saturating_sub(earlier.packets_expected),
             ..self
+        }
+    }
+
+    pub(crate) fn counts(&self) -> Counts {
+        [
+            self.octets_sent,
+            self.octets_received,
+            self.packets_sent,
+            self.packets_received,
+            self.packets_expected,
+        ]
+    }
+
+    pub(crate) fn from_counts(
+        [octets_sent, octets_received, packets_sent, packets_received, packets_expected]: Counts,
+    ) -> Self {
+        Self {
+            octets_sent,
+            octets_received,
+            packets_sent,
+            packets_received,
+            packets_expected,
+            ..Self::default()
         }
     }
 

@@ -128,8 +128,17 @@ impl Properties {
     }
 
     pub(crate) fn describe(&self) -> Vec<Parameter> {
+        self.describe_some(|_| true)
+    }
+
+    pub(crate) fn describe_settable(&self) -> Vec<Parameter> {
+        self.describe_some(|property| property.settable.is_some())
+    }
+
+    fn describe_some(&self, is_wanted: fn(&Property) -> bool) -> Vec<Parameter> {
         self.0
             .iter()
+            .filter(|(property, _)| is_wanted(property))
             .map(|(property, number)| Parameter::new(property.name, property.write(*number)))
             .collect()
     }

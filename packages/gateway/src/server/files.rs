@@ -2,13 +2,18 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use mrfp_library::{Asset, Error, Library, Reference};
 use tokio::sync::mpsc::UnboundedSender;
 
 use super::StartError;
 use crate::Settings;
+use crate::control::Gateway;
+use crate::termination::Serial;
+
+/// By then, each recording that goes on has taken up its draft.
+const ADOPTION: Duration = Duration::from_secs(4);
 
 pub(super) type Loaded = (Reference, Result<Asset, Error>);
 
@@ -16,7 +21,7 @@ fn check_voice(library: &Library, Settings { language, .. }: &Settings) -> Resul
     if library.has_voice(language) { Ok(()) } else { Err(StartError::Language(language.clone())) }
 }
 
-pub(super) fn read_library(settings: &Settings) -> Result<Library, StartError> {
+pub(crate) fn read_library(settings: &Settings) -> Result<Library, StartError> {
     let mut library = Library::open(settings.assets.as_deref())?.with_hosts(settings.media_hosts.clone());
     if let Some(folder) = &settings.recordings {
         library = library.with_recordings(folder)?;
@@ -39,21 +44,35 @@ pub(super) fn reopen_library(
     check_voice(&library, settings).map(|()| library)
 }
 
-/// Also puts in order what an earlier run has left among the recordings.
-pub(crate) fn open_library(settings: &Settings) -> Result<Library, StartError> {
-    let library = read_library(settings)?;
+fn recover(library: &Library) {
     for (name, result) in library.recover() {
         match result {
             Ok(bytes) => tracing::info!(?name, bytes, "completed a recording that was cut off"),
             Err(error) => tracing::warn!(?name, %error, "cannot complete a recording that was cut off"),
         }
     }
-    if settings.temporary_recordings
-        && let Err(error) = library.delete_temporary(None)
-    {
-        tracing::warn!(%error, "cannot delete temporary recordings");
+}
+
+/// Puts in order what an earlier process has left among the recordings, but for those of the calls that go on.
+pub(super) fn tidy(gateway: &Gateway, is_warm: bool) {
+    let library = Arc::clone(&gateway.library);
+    let mut owners =
+        if gateway.settings.temporary_recordings { library.temporary_owners() } else { Vec::new() };
+    owners.retain(|&owner| !gateway.switch.has_termination(Serial(owner as u32)));
+    let work = move || {
+        if is_warm {
+            std::thread::sleep(ADOPTION);
+        }
+        recover(&library);
+        if let Err(error) = owners.into_iter().try_for_each(|owner| library.delete_temporary(Some(owner))) {
+            tracing::warn!(%error, "cannot delete temporary recordings");
+        }
+    };
+    if !is_warm {
+        work();
+    } else if let Err(error) = std::thread::Builder::new().name("tidier".into()).spawn(work) {
+        tracing::warn!(%error, "cannot complete the recordings that were cut off");
     }
-    Ok(library)
 }
 
 /// A web server gets a thread of its own, so that a slow one holds up no local file.

@@ -4,6 +4,7 @@ mod connections;
 mod doors;
 mod files;
 mod framing;
+mod keeper;
 mod network;
 mod operator;
 mod sctp;
@@ -11,18 +12,19 @@ mod sctp;
 use std::io;
 use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::{Duration, Instant, SystemTime};
 
 use mrfp_engine::Engine;
 use mrfp_library::FolderError;
 use tokio::sync::{Notify, mpsc};
 
-use crate::control::Gateway;
+use crate::control::{Gateway, Legacy};
 use crate::media::Waker;
 use crate::speech::Speech;
 use crate::{Encoding, Settings, Status};
 use doors::Doors;
-pub(crate) use files::open_library;
+pub(crate) use files::read_library;
+use keeper::Keeper;
 use network::{Input, Network};
 use operator::Errand;
 pub use operator::Operator;
@@ -49,16 +51,56 @@ pub enum StartError {
     Threads(io::Error),
     #[error("cannot start speech {0}: {1}")]
     Speech(&'static str, mrfp_speech::hook::Error),
+    #[error("cannot keep the journal in {path}: {1}", path = .0.display())]
+    State(std::path::PathBuf, io::Error),
 }
 
 /// A gateway with its sockets open and its media threads started.
 pub struct Server {
-    gateway: Gateway,
-    network: Network,
-    address: SocketAddr,
+    node: Node,
     media_news: Arc<Notify>,
     operator: Operator,
     operations: mpsc::UnboundedReceiver<Errand>,
+}
+
+/// What an operator's errand may act on.
+struct Node {
+    gateway: Gateway,
+    /// None while it stands by.
+    network: Option<Network>,
+    keeper: Keeper,
+}
+
+impl Node {
+    fn begin(&mut self, network: Network, own: Option<&Legacy<'_>>) -> Result<(), StartError> {
+        self.network = Some(network);
+        self.keeper.take_over(&mut self.gateway, own).map(|is_warm| files::tidy(&self.gateway, is_warm))
+    }
+
+    fn take_over(&mut self) -> Result<(), StartError> {
+        if !self.gateway.is_standing_by() {
+            return Ok(());
+        }
+        tracing::info!("taking over");
+        self.begin(open_network(&self.gateway.settings)?.0, None)
+    }
+
+    /// Does all that is due, and writes it down.
+    fn poll(&mut self, now: Instant) {
+        self.gateway.poll(now);
+        self.keeper.write(&mut self.gateway, now);
+    }
+
+    /// Writes down where all calls stand.
+    fn checkpoint(&mut self, now: Instant) {
+        self.gateway.journal.iter_mut().for_each(|journal| journal.call_roll_now(now));
+        self.poll(now);
+    }
+}
+
+fn open_network(settings: &Settings) -> Result<(Network, SocketAddr), StartError> {
+    check_addresses(settings)?;
+    Network::open(settings).map_err(|error| StartError::Listen(settings.listen, error))
 }
 
 fn check_addresses(settings: &Settings) -> Result<(), StartError> {
@@ -87,72 +129,87 @@ impl Server {
     /// Finds what would stop a start, short of a port that is taken or a hook that fails. It changes nothing.
     pub fn check(settings: &Settings) -> Result<(), StartError> {
         check_names(settings).and_then(|()| check_reach(settings))?;
-        files::read_library(settings).and_then(|_| check_addresses(settings))
+        read_library(settings).and_then(|_| check_addresses(settings))
     }
 
     pub async fn start(mut settings: Settings) -> Result<Self, StartError> {
-        check_addresses(&settings).and_then(|()| check_names(&settings))?;
-        let library = open_library(&settings)?;
-        let (network, address) =
-            Network::open(&settings).map_err(|error| StartError::Listen(settings.listen, error))?;
-        settings.listen = address;
+        check_names(&settings).and_then(|()| check_reach(&settings))?;
+        let (library, media_news) = (read_library(&settings)?, Arc::new(Notify::new()));
+        let (waker, news) = (Arc::clone(&media_news), Arc::clone(&media_news));
+        let wake: Waker = Arc::new(move || news.notify_one());
+        let mut keeper = Keeper::open(&settings, Arc::clone(&wake))?;
+        let journal = keeper.read();
+        let own = Legacy::read(&journal, &settings, SystemTime::now());
+        // A standby that has lost its address has lost its calls.
+        let network = match settings.standby {
+            false => Some(open_network(&settings)?),
+            true => own.as_ref().and_then(|_| open_network(&settings).ok()),
+        };
+        settings.listen = network.as_ref().map_or(settings.listen, |(_, address)| *address);
 
         let open_files = mrfp_engine::raise_open_file_limit();
         if open_files < settings.rtp_ports.len() as u64 {
             tracing::warn!(open_files, "the limit on open files allows fewer calls than the RTP ports do");
         }
-        let media_news = Arc::new(Notify::new());
-        let (waker, news) = (Arc::clone(&media_news), Arc::clone(&media_news));
-        let wake: Waker = Arc::new(move || news.notify_one());
         let speech = Speech::start(&settings, Arc::clone(&wake))?;
         let engine =
             Engine::start_with_video(settings.workers, settings.video_workers, move || waker.notify_one())
                 .map_err(StartError::Threads)?;
         let (Settings { workers, video_workers, .. }, real_time) = (&settings, engine.is_real_time());
-        tracing::info!(h248 = %address, workers, video_workers, real_time, open_files, "started");
+        tracing::info!(h248 = %settings.listen, workers, video_workers, real_time, open_files, "started");
 
-        let gateway =
+        let mut gateway =
             Gateway::new(settings, library, engine, speech, wake, fastrand::u64(..), Instant::now());
+        if network.is_none() {
+            tracing::info!("standing by");
+            gateway.stand_by();
+            keeper.erase();
+        }
+        let mut node = Node { gateway, network: None, keeper };
+        network.map(|(network, _)| node.begin(network, own.as_ref())).transpose()?;
         let (operator, operations) = mpsc::unbounded_channel();
-        Ok(Self { gateway, network, address, media_news, operator: Operator(operator), operations })
+        Ok(Self { node, media_news, operator: Operator(operator), operations })
     }
 
     /// The address on which H.248 is received.
     pub fn address(&self) -> SocketAddr {
-        self.address
+        self.node.gateway.settings.listen
     }
 
     pub fn status(&self) -> Arc<Status> {
-        Arc::clone(&self.gateway.status)
+        Arc::clone(&self.node.gateway.status)
     }
 
     pub fn operator(&self) -> Operator {
         self.operator.clone()
     }
 
-    /// Serves until it has been stopped or drained.
+    /// Serves until it has been stopped or drained, or [another node](Status::deposed) has its calls.
     pub async fn run(self) {
-        let Self { mut gateway, mut network, media_news, mut operations, .. } = self;
+        let Self { mut node, media_news, mut operations, .. } = self;
         let (loader, mut loads) = mpsc::unbounded_channel();
         let mut doors = Doors::new();
-        loop {
-            gateway.poll(Instant::now());
+        while node.gateway.status.deposed.get() == 0 {
+            node.poll(Instant::now());
+            let Node { gateway, network, keeper } = &mut node;
+            if keeper.is_deposed() {
+                tracing::warn!("another node has taken over");
+                gateway.status.deposed.set(1);
+                break;
+            }
             gateway.switch.door_orders.drain(..).for_each(|(leg, order)| doors.order(leg, order));
-            while let Some(transmit) = gateway.next_transmit() {
+            while let (Some(transmit), Some(network)) = (gateway.next_transmit(), &mut *network) {
                 network.send(transmit).await;
             }
             while let Some(reference) = gateway.next_load() {
                 files::load(&gateway.library, reference, &loader);
             }
             if gateway.has_finished(Instant::now()) {
-                network.close().await;
-                let library = Arc::clone(&gateway.library);
-                drop(gateway);
-                let _ = tokio::task::spawn_blocking(move || library.await_recordings(LAST_WRITES)).await;
-                return;
+                break;
             }
+            let open = network.as_mut().filter(|_| !gateway.is_resuming());
             tokio::select! {
-                input = network.receive() => match input {
+                Some(input) = async { Some(open?.receive().await) } => match input {
                     Input::Message(from, message) => gateway.receive(from, &message, Instant::now()),
                     Input::Lost(peer) => gateway.connection_lost(peer, Instant::now()),
                     Input::Refused => gateway.status.foreign_messages.add(1),
@@ -160,12 +217,21 @@ impl Server {
                 Some((reference, result)) = loads.recv() => gateway.loaded(&reference, &result),
                 Some((leg, message)) = doors.receive() => gateway.switch.floor_input(leg, message.as_deref(), Instant::now()),
                 Some(errand) = operations.recv() => {
-                    errand(&mut gateway, Instant::now());
-                    network.follow(&gateway.settings);
+                    errand(&mut node, Instant::now());
+                    node.network.iter_mut().for_each(|network| network.follow(&node.gateway.settings));
                 }
                 () = media_news.notified() => {}
                 () = tokio::time::sleep_until(gateway.deadline().into()) => {}
             }
         }
+        let Node { gateway, network, mut keeper } = node;
+        let library = Arc::clone(&gateway.library);
+        drop((gateway, operations));
+        keeper.erase();
+        if let Some(network) = network {
+            network.close().await;
+        }
+        drop(keeper);
+        let _ = tokio::task::spawn_blocking(move || library.await_recordings(LAST_WRITES)).await;
     }
 }

@@ -9,11 +9,11 @@ use mrfp_library::Library;
 use serde::Serialize;
 use tokio::sync::{mpsc, oneshot};
 
-use super::{StartError, check_names, check_reach, files};
+use super::{Node, StartError, check_names, check_reach, files};
 use crate::control::Gateway;
 use crate::{Capture, CaptureError, Operation, Settings};
 
-pub(super) type Errand = Box<dyn FnOnce(&mut Gateway, Instant) + Send>;
+pub(super) type Errand = Box<dyn FnOnce(&mut Node, Instant) + Send>;
 
 /// Gives orders to a running [`Server`](super::Server). Once that has exited, they do nothing, and each question is
 /// answered with `None`. docs/http.md has the form of the answers.
@@ -22,21 +22,47 @@ pub struct Operator(pub(super) mpsc::UnboundedSender<Errand>);
 
 impl Operator {
     pub fn order(&self, operation: Operation) {
-        let _ = self.0.send(Box::new(move |gateway, now| gateway.operate(operation, now)));
+        let _ = self.0.send(Box::new(move |node, now| node.gateway.operate(operation, now)));
     }
 
     /// From now on, each termination that ends is described in one line of JSON.
     pub fn record_calls(&self, records: Option<SyncSender<String>>) {
-        let _ = self.0.send(Box::new(move |gateway, _| gateway.record_calls(records)));
+        let _ = self.0.send(Box::new(move |node, _| node.gateway.record_calls(records)));
     }
 
     async fn ask<T: Send + 'static>(
         &self,
         question: impl FnOnce(&mut Gateway, Instant) -> T + Send + 'static,
     ) -> Option<T> {
+        self.ask_node(|node, now| question(&mut node.gateway, now)).await
+    }
+
+    async fn ask_node<T: Send + 'static>(
+        &self,
+        question: impl FnOnce(&mut Node, Instant) -> T + Send + 'static,
+    ) -> Option<T> {
         let (sender, answer) = oneshot::channel();
-        self.0.send(Box::new(move |gateway, now| _ = sender.send(question(gateway, now)))).ok()?;
+        self.0.send(Box::new(move |node, now| _ = sender.send(question(node, now)))).ok()?;
         answer.await.ok()
+    }
+
+    /// Makes a standby bind its addresses, and go on with the calls that Redis has. Any other node stays as it is.
+    pub async fn take_over(&self) -> Option<Result<(), StartError>> {
+        self.ask_node(|node, _| node.take_over()).await
+    }
+
+    /// Leaves the calls to another node, without a word to the controller or the phones.
+    pub async fn step_down(&self) -> Option<()> {
+        let step_down = |node: &mut Node, now| {
+            node.checkpoint(now);
+            node.gateway.status.deposed.set(node.network.is_some().into());
+        };
+        self.ask_node(step_down).await
+    }
+
+    /// Brings the journal up to this moment, so that the next process skips as little as it can.
+    pub async fn checkpoint(&self) -> Option<()> {
+        self.ask_node(Node::checkpoint).await
     }
 
     /// Changes all that can change while calls go on, or after an error nothing.

@@ -1,10 +1,11 @@
 //! Runs the actions of a transaction, and finds what each command applies to (H.248.1 8, 6.2.2).
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::Instant;
 
 use mrfp_h248::{
     Action, ActionReply, Command, CommandReply, ContextId, ContextProperties, Descriptor, ErrorCode,
-    ErrorDescriptor, TerminationId, Verb,
+    ErrorDescriptor, LATEST_VERSION, TerminationId, Verb,
 };
 
 use super::Switch;
@@ -36,7 +37,12 @@ pub(super) struct Run<'a> {
     replies: Vec<ActionReply>,
 }
 
-impl Run<'_> {
+impl<'a> Run<'a> {
+    pub(super) fn new(context: ContextId, assets: &'a Assets, now: Instant) -> Self {
+        let (chosen, is_urgent, visits, replies) = Default::default();
+        Self { now, assets, context, chosen, is_urgent, version: LATEST_VERSION, visits, replies }
+    }
+
     fn reply_for(&mut self, context: ContextId) -> &mut ActionReply {
         // A context that was never made has no id to give.
         let context = if context == ContextId::CHOOSE { ContextId::NULL } else { context };
@@ -89,17 +95,12 @@ impl Switch {
                 .properties
                 .as_ref()
                 .is_some_and(|each| each.emergency == Some(true) || each.ieps == Some(true));
-            let mut run = Run {
-                now,
-                assets,
-                is_urgent,
-                version,
-                visits,
-                context: action.context,
-                chosen: None,
-                replies: Vec::new(),
-            };
-            let outcome = self.run_action(action, &mut run);
+            let mut run = Run { is_urgent, version, visits, ..Run::new(action.context, assets, now) };
+            let outcome = catch_unwind(AssertUnwindSafe(|| self.run_action(action, &mut run)))
+                .unwrap_or_else(|_| {
+                    self.broken.push(run.context);
+                    Err(ErrorCode::INTERNAL_FAILURE.because("the request met a fault in the gateway"))
+                });
             let goes_on = outcome == Ok(true);
             if outcome.is_err() || run.replies.is_empty() {
                 run.reply_for(run.context).error = outcome.err();

@@ -33,14 +33,14 @@ pub(super) struct Amendment {
     properties: Option<Properties>,
     streams: Vec<Revision>,
     digit_maps: Option<Vec<DigitMap>>,
-    events: Option<EventSet>,
+    pub(super) events: Option<EventSet>,
     buffered_events: Option<BufferedEvents>,
-    signals: Option<Vec<PlannedSignal>>,
+    pub(super) signals: Option<Vec<PlannedSignal>>,
     statistics: Option<Vec<Name>>,
     audit: Vec<AuditItem>,
 }
 
-fn bind(ports: &Ports, engine: &mut Engine, ip: IpAddr, port: Option<u16>) -> Outcome<PortPair> {
+pub(super) fn bind(ports: &Ports, engine: &mut Engine, ip: IpAddr, port: Option<u16>) -> Outcome<PortPair> {
     let attempt = || port.map_or_else(|| ports.bind_any(ip), |port| ports.bind((ip, port).into()));
     let bound = attempt().or_else(|_| {
         // Ports that were released a moment ago may not be closed yet.
@@ -223,11 +223,15 @@ impl Switch {
         self.changed.push(termination.context);
         let stated: Vec<_> =
             amendment.streams.iter().filter(|each| each.states_policy).map(|each| each.stream.id).collect();
-        let answers: Vec<_> =
-            amendment.streams.into_iter().filter_map(|revision| self.install(serial, revision)).collect();
+        let answers: Vec<_> = amendment
+            .streams
+            .into_iter()
+            .filter_map(|revision| self.install(serial, revision, None, now))
+            .collect();
         self.share_floor_policy(serial, &stated);
         self.with_termination(serial, |termination, effects| {
             termination.streams.iter_mut().for_each(|stream| stream.wiring = None);
+            termination.is_unsaved = true;
             termination.service_state = amendment.service_state.unwrap_or(termination.service_state);
             amendment.properties.into_iter().for_each(|properties| termination.properties = properties);
             amendment.digit_maps.into_iter().for_each(|maps| termination.digit_maps = maps);

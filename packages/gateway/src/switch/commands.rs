@@ -78,6 +78,7 @@ impl Switch {
         self.last_serial = serial.0;
         run.chosen.get_or_insert(serial);
         self.names.insert(id.clone(), serial);
+        termination.rank = self.next_rank(run.context);
         termination.enter(self.enrol(serial, run), run.now);
         self.terminations.insert(serial, termination);
         Ok((id, self.commit(serial, amendment, run.now)))
@@ -140,11 +141,11 @@ impl Switch {
         let amendment = self.plan(None, serial, descriptors, run)?;
 
         self.leave(from, serial);
-        let context = self.enrol(serial, run);
+        let (rank, context) = (self.next_rank(run.context), self.enrol(serial, run));
         self.move_legs(serial, from, context);
         // 7.2.4: audited statistics are those of the context that is left.
         self.with_termination(serial, |termination, _| {
-            termination.context = context;
+            (termination.context, termination.rank) = (context, rank);
             termination.typed.keys.clear();
         });
         let reply = self.commit(serial, amendment, run.now);
@@ -173,13 +174,20 @@ impl Switch {
         if self.is_locked && members.is_none() {
             return Err(ErrorCode::SERVICE_UNAVAILABLE.because("the gateway is out of service"));
         }
-        if self.is_congested && members.is_none_or(|members| members >= 2) {
+        if (self.is_congested || self.termination_count() >= self.ceiling)
+            && members.is_none_or(|members| members >= 2)
+        {
             self.happen(Serial::ROOT, Occurrence::Overload, None, run.now);
             if !run.is_urgent {
                 return Err(ErrorCode::INSUFFICIENT_RESOURCES.because("the gateway is congested"));
             }
         }
         Ok(())
+    }
+
+    fn next_rank(&self, id: ContextId) -> u64 {
+        let last = self.contexts.get(&id).and_then(|context| context.members.last());
+        last.map_or(0, |serial| self.terminations[serial].rank + 1)
     }
 
     /// Makes a termination a member of the action's context, which is made now if need be.

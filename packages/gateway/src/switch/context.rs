@@ -1,13 +1,14 @@
 //! A context: its members and its attributes (H.248.1 6.1).
 
 use mrfp_h248::{ContextAudit, ContextId, ContextProperties, ErrorCode, Flow};
+use rustc_hash::FxHashSet;
 
 use super::Switch;
 use super::floors::Floors;
 use super::topology::Topology;
 use super::views::Spotlight;
-use crate::Outcome;
 use crate::termination::Serial;
+use crate::{Outcome, saved};
 
 const HIGHEST_PRIORITY: u16 = 15;
 
@@ -23,6 +24,30 @@ pub(super) struct Context {
 }
 
 impl Context {
+    /// Whether its members are all there is to it.
+    pub(super) fn is_plain(&self) -> bool {
+        (self.priority, self.emergency, self.ieps) == (0, false, false)
+            && self.topology.paths().next().is_none()
+    }
+
+    pub(super) fn save(&self) -> saved::Context {
+        let paths = self
+            .topology
+            .paths()
+            .map(|((to, from, stream), is_open)| (to.0, from.0, stream, is_open))
+            .collect();
+        saved::Context { priority: self.priority, emergency: self.emergency, ieps: self.ieps, paths }
+    }
+
+    pub(super) fn restore(&mut self, saved::Context { priority, emergency, ieps, paths }: saved::Context) {
+        let members: FxHashSet<_> = self.members.iter().map(|serial| serial.0).collect();
+        let paths = paths.into_iter().filter(|(to, from, ..)| members.contains(to) && members.contains(from));
+        self.topology = Topology::of(
+            paths.map(|(to, from, stream, is_open)| ((Serial(to), Serial(from), stream), is_open)),
+        );
+        (self.priority, self.emergency, self.ieps) = (priority, emergency, ieps);
+    }
+
     pub(super) fn remove(&mut self, serial: Serial) {
         self.members.retain(|&member| member != serial);
         self.topology.remove(serial);
@@ -62,6 +87,7 @@ impl Switch {
         context.emergency = properties.emergency.unwrap_or(context.emergency);
         context.ieps = properties.ieps.unwrap_or(context.ieps);
         self.changed.push(id);
+        self.unsaved_contexts.push(id);
         Ok(())
     }
 

@@ -111,6 +111,7 @@ impl Switch {
         }
         for (floor, property, value) in policy {
             for serial in &self.contexts[&context].members {
+                self.unsaved.extend((!stated.is_empty()).then_some(*serial));
                 let streams =
                     self.terminations.get_mut(serial).into_iter().flat_map(|each| &mut each.streams);
                 let sharers = streams.filter(|each| each.properties.get(&FLOOR) == Some(floor));

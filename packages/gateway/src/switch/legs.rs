@@ -1,8 +1,9 @@
 //! The legs and sockets of a termination's streams: opening, moving and closing them.
 
 use std::sync::Arc;
+use std::time::Instant;
 
-use mrfp_engine::{CallId, Latch, LegId, Order};
+use mrfp_engine::{CallId, Latch, LegId, Order, Position};
 use mrfp_h248::{self as h248, ContextId};
 
 use super::{DoorOrder, Switch};
@@ -10,11 +11,14 @@ use crate::media::{Medium, Revision, Sockets, Stream};
 use crate::termination::{Serial, Termination};
 
 impl Switch {
-    /// Puts a revised stream in its place. Returns what the reply says of it.
+    /// Puts a revised stream in its place. Returns what the reply says of it. `inherited` is where an earlier process
+    /// has left it.
     pub(super) fn install(
         &mut self,
         serial: Serial,
         Revision { stream, sockets, reply, .. }: Revision,
+        inherited: Option<Position>,
+        now: Instant,
     ) -> Option<h248::Stream> {
         let termination = self.terminations.get_mut(&serial)?;
         let (call, leg, engine) = (CallId(termination.context.0), stream.leg, &mut self.engine);
@@ -46,6 +50,7 @@ impl Switch {
                 self.contexts.get_mut(&termination.context).and_then(|context| context.floors.as_mut());
             floors.into_iter().for_each(|floors| floors.disconnected(leg));
         }
+        let opens = matches!(sockets, Some(Sockets::Rtp(_))) && !had(stream.medium);
         match sockets {
             Some(Sockets::Rtp(ports)) if stream.medium == Medium::Video => {
                 engine.video.attach(call, leg, Some(ports))
@@ -53,6 +58,20 @@ impl Switch {
             Some(Sockets::Rtp(ports)) => engine.attach(call, leg, Some(ports)),
             Some(Sockets::Bfcp(door)) => self.door_orders.push_back((leg, DoorOrder::Open(door))),
             Some(Sockets::None) | None => {}
+        }
+        // The journal must know a stream's SSRC before its first packet. Sound keeps one through a time with no ports.
+        if self.settings.has_journal() && opens {
+            let was_sound = before.as_ref().is_some_and(|before| before.medium == Medium::Audio);
+            let earlier = stream.position(now);
+            let report = earlier.map_or(0, |earlier| earlier.report);
+            let position = inherited
+                .unwrap_or_else(|| Position { report, ..Position::random(&mut fastrand::Rng::new()) });
+            let order = || stream.begin_at(position, inherited.is_some(), now);
+            match stream.medium {
+                Medium::Video => engine.video.order(call, leg, order()),
+                _ if was_sound && earlier.is_some() => {}
+                _ => engine.order(call, leg, order()),
+            }
         }
         self.door_orders
             .extend(stream.membership.map(|membership| (leg, DoorOrder::Admit(membership.guest))));
@@ -68,8 +87,14 @@ impl Switch {
     /// Sends an order to where the leg's sockets are.
     pub(super) fn order_by_medium(&mut self, leg: LegId, order: Order) {
         let (serial, id) = Serial::of(leg);
-        let Some(termination) = self.terminations.get(&serial) else { return };
+        let Some(termination) = self.terminations.get_mut(&serial) else { return };
         let call = CallId(termination.context.0);
+        if let (Order::Latch(latch), Some(stream)) =
+            (&order, termination.streams.iter_mut().find(|it| it.id == id))
+        {
+            stream.latching = Some(*latch).filter(|&latch| latch != Latch::Off);
+            stream.latched.take_if(|_| *latch == Latch::Off);
+        }
         match termination.stream(id) {
             Some(stream) if stream.is_open(Medium::Video) => self.engine.video.order(call, leg, order),
             Some(Stream { medium: Medium::Audio, .. }) => self.engine.order(call, leg, order),

@@ -6,8 +6,10 @@ mod audit;
 mod capabilities;
 mod commands;
 mod context;
+mod faults;
 mod floors;
 mod legs;
+mod saving;
 mod service_change;
 mod topology;
 mod views;
@@ -15,11 +17,12 @@ mod wiring;
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, VecDeque};
 use std::ops::Bound::{Excluded, Unbounded};
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::time::Instant;
 
 use mrfp_engine::{CallId, Engine, Event, LegId, PlayId, Ports};
-use mrfp_h248::{ContextId, Method, TerminationId};
+use mrfp_h248::{ContextId, TerminationId};
 use mrfp_library::Library;
 use rustc_hash::FxHashMap;
 
@@ -30,6 +33,7 @@ use crate::speech::Speech;
 use crate::termination::{Effects, End, Notice, Serial, Termination, TerminationView};
 use context::Context;
 pub(crate) use floors::DoorOrder;
+pub(crate) use saving::Inherited;
 pub(crate) use service_change::{ControllerChange, service_change};
 
 /// One thread carries all of a context.
@@ -50,11 +54,19 @@ pub(crate) struct Switch {
     effects: Effects,
     /// The contexts whose legs must be configured anew.
     changed: Vec<ContextId>,
-    last_context: u32,
-    last_serial: u32,
+    /// Those in which a fault of ours has been met.
+    broken: Vec<ContextId>,
+    pub(crate) failures: u64,
+    /// What the journal must be told of.
+    pub(crate) unsaved: Vec<Serial>,
+    pub(crate) unsaved_contexts: Vec<ContextId>,
+    pub(crate) last_context: u32,
+    pub(crate) last_serial: u32,
     /// Either of these refuses new calls.
     pub(crate) is_locked: bool,
     pub(crate) is_congested: bool,
+    /// So many terminations would cause congestion.
+    pub(crate) ceiling: usize,
     /// This refuses new video streams.
     pub(crate) is_video_congested: bool,
     pub(crate) door_orders: VecDeque<(LegId, DoorOrder)>,
@@ -84,10 +96,15 @@ impl Switch {
             timers: BTreeSet::new(),
             effects: Effects { orders, notices: VecDeque::new() },
             changed: Vec::new(),
+            broken: Vec::new(),
+            failures: 0,
+            unsaved: Vec::new(),
+            unsaved_contexts: Vec::new(),
             last_context: 0,
             last_serial: 0,
             is_locked: false,
             is_congested: false,
+            ceiling: usize::MAX,
             is_video_congested: false,
             door_orders: VecDeque::new(),
             controller_changes: Vec::new(),
@@ -192,7 +209,12 @@ impl Switch {
             Event::Played(leg, play) => {
                 on(leg, &|it, _, effects| it.signal_finished(leg, Some(play), now, effects))
             }
-            Event::Latched(leg, _) => on(leg, &|it, _, effects| it.signal_finished(leg, None, now, effects)),
+            Event::Latched(leg, address) => on(leg, &|it, _, effects| {
+                let streams = it.streams.iter_mut().filter(|stream| stream.leg == leg);
+                streams.for_each(|stream| (stream.latching, stream.latched) = (None, Some(address)));
+                it.is_unsaved = true;
+                it.signal_finished(leg, None, now, effects)
+            }),
             Event::Starved(leg, play) => {
                 on(leg, &|it, _, effects| it.signal_starved(leg, play, now, effects))
             }
@@ -212,7 +234,7 @@ impl Switch {
                 it.happen([Occurrence::NetworkFailure(cause)], Some(stream), now, effects)
             }),
             Event::Filming(leg, is_filming) => self.hear_filming(leg, is_filming),
-            Event::Failed => self.fail(ContextId(call.0), now),
+            Event::Failed => self.broken.push(ContextId(call.0)),
             _ => {}
         }
     }
@@ -258,22 +280,12 @@ impl Switch {
         }
     }
 
-    /// Ends a context that has met a fault of ours, and tells the controller.
-    fn fail(&mut self, id: ContextId, now: Instant) {
-        tracing::error!(context = id.0, "a fault has ended a context");
-        for serial in self.contexts.get(&id).map(|context| context.members.clone()).unwrap_or_default() {
-            self.with_termination(serial, |termination, effects| {
-                termination.fail(now, effects);
-                let command =
-                    service_change(termination.id.clone(), Method::Forced, "904 Termination malfunctioning");
-                effects.notices.push_back(Notice { about: serial, context: id, command, topic: None });
-            });
-            self.remove(serial, End::Failed, now);
-        }
-    }
-
     /// Changes a termination, and keeps its timer and the wiring of its legs in step.
-    fn with_termination(&mut self, serial: Serial, change: impl FnOnce(&mut Termination, &mut Effects)) {
+    pub(crate) fn with_termination(
+        &mut self,
+        serial: Serial,
+        change: impl FnOnce(&mut Termination, &mut Effects),
+    ) {
         let Some(termination) = self.terminations.get_mut(&serial) else { return };
         let needs = |it: &Termination| {
             (
@@ -283,7 +295,10 @@ impl Switch {
             )
         };
         let before = needs(termination);
-        change(termination, &mut self.effects);
+        if catch_unwind(AssertUnwindSafe(|| change(termination, &mut self.effects))).is_err() {
+            self.broken.push(termination.context);
+        }
+        self.unsaved.extend(std::mem::take(&mut termination.is_unsaved).then_some(serial));
         termination.showings.retain(|showing| !showing.show.0.progress.is_over());
         termination.tapings.retain(|taping| !taping.tape.0.has_ended());
         if needs(termination) != before {
@@ -300,6 +315,7 @@ impl Switch {
         let Some(termination) = self.terminations.remove(&serial) else { return };
         self.ended.push(termination.view(Some(end), now));
         self.names.remove(&termination.id);
+        self.unsaved.push(serial);
         termination.wake.into_iter().for_each(|wake| _ = self.timers.remove(&(wake, serial)));
         self.close_legs(&termination);
         if termination.owner().is_some() {
@@ -312,7 +328,10 @@ impl Switch {
     /// An emptied context lasts until the end of the action, so that one action can replace its last
     /// termination.
     fn leave(&mut self, id: ContextId, serial: Serial) {
-        self.contexts.get_mut(&id).into_iter().for_each(|context| context.remove(serial));
+        if let Some(context) = self.contexts.get_mut(&id) {
+            self.unsaved_contexts.extend((!context.is_plain()).then_some(id));
+            context.remove(serial);
+        }
         self.changed.push(id);
     }
 

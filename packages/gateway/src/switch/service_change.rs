@@ -51,7 +51,7 @@ impl Switch {
                 _ => return Err(unsupported()),
             };
             self.changed.push(self.terminations[&serial].context);
-            self.with_termination(serial, |termination, _| termination.service_state = state);
+            self.with_termination(serial, |it, _| (it.service_state, it.is_unsaved) = (state, true));
             return Ok(Vec::new());
         }
         let change = match (&services.method, services.reason_code()) {

@@ -26,6 +26,14 @@ fn too_many() -> mrfp_h248::ErrorDescriptor {
 }
 
 impl Topology {
+    pub(super) fn of(paths: impl Iterator<Item = (Path, bool)>) -> Self {
+        Self(paths.collect())
+    }
+
+    pub(super) fn paths(&self) -> impl Iterator<Item = (Path, bool)> {
+        self.0.iter().map(|(&path, &is_open)| (path, is_open))
+    }
+
     pub(super) fn remove(&mut self, serial: Serial) {
         self.0.retain(|&(to, from, _), _| to != serial && from != serial);
     }

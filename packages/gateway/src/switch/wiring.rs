@@ -100,13 +100,16 @@ impl Switch {
     pub(crate) fn rewire(&mut self, now: Instant) {
         self.hand_out_pictures();
         // A floor that changes hands is an event, which may start a signal.
-        while !self.changed.is_empty() {
+        while !self.changed.is_empty() || !self.broken.is_empty() {
+            self.end_broken(now);
             let mut changed = std::mem::take(&mut self.changed);
             changed.sort_unstable();
             changed.dedup();
             for id in changed {
-                self.arrange_floors(id, now);
-                self.rewire_context(id);
+                self.guarded(id, |switch| {
+                    switch.arrange_floors(id, now);
+                    switch.rewire_context(id);
+                });
             }
             self.hand_out_pictures();
         }
@@ -164,8 +167,7 @@ impl Switch {
                 .extend(room.iter().map(|party| (party.stream.leg, party.wiring(context, room, is_mixed))));
         }
         if context.members.is_empty() {
-            self.contexts.remove(&id);
-            self.emptied.push(id);
+            self.forget_context(id);
         }
         for (leg, wiring) in wirings {
             let Some(termination) = self.terminations.get_mut(&Serial::of(leg).0) else { continue };

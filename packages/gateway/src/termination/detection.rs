@@ -39,10 +39,10 @@ pub(crate) struct BufferedEvents {
 pub(crate) struct Detection {
     active: EventSet,
     /// The descriptor of the last command, once an embedded one has taken its place.
-    commanded: Option<EventSet>,
+    pub(super) commanded: Option<EventSet>,
     lock_step: bool,
     /// In lock step: an event has been reported, and no new descriptor has come since.
-    suspended: bool,
+    pub(super) suspended: bool,
     to_buffer: BufferedEvents,
     /// Each with the event that an audit shows for it.
     buffer: VecDeque<(Detected, Option<EventSpec>)>,
@@ -138,7 +138,7 @@ impl Detection {
         self.activate(events, now);
     }
 
-    fn activate(&mut self, mut events: EventSet, now: Instant) {
+    pub(crate) fn activate(&mut self, mut events: EventSet, now: Instant) {
         if events.watched.is_empty() {
             self.buffer.clear();
         }
@@ -311,7 +311,9 @@ impl Termination {
             || detection.commanded.clone().filter(|_| consequences.iter().any(|each| each.resets_events));
         if let Some(events) = embedded.or_else(reset) {
             detection.activate(events, now);
+            self.is_unsaved = true;
         }
+        self.is_unsaved |= detection.suspended;
         let signals =
             consequences.iter().find_map(|each| each.signals.clone()).or(stops_signals.then(Vec::new));
         signals

@@ -2,6 +2,7 @@
 
 mod detection;
 mod event_set;
+mod saving;
 mod signal_plan;
 mod signals;
 mod temporaries;
@@ -98,6 +99,10 @@ pub(crate) struct Termination {
     /// When it entered its context, and what had been counted by then.
     entered: (Instant, Usage),
     added: Instant,
+    /// It is above that of all who entered its context before.
+    pub(crate) rank: u64,
+    /// It has changed in a way that the journal must have at once.
+    pub(crate) is_unsaved: bool,
 }
 
 impl Termination {
@@ -122,6 +127,8 @@ impl Termination {
             wake: None,
             entered: (now, Usage::default()),
             added: now,
+            rank: 0,
+            is_unsaved: false,
         }
     }
 
@@ -215,6 +222,7 @@ impl Termination {
         effects: &mut Effects,
     ) {
         self.temporaries.has_folder |= is_temporary;
+        self.is_unsaved = true;
         if let (Ok(Some(recording)), true) = (result, is_temporary) {
             let life =
                 self.properties.get(&TEMPORARY_LIFE).map(|seconds| Duration::from_secs(seconds as u64));

@@ -12,7 +12,7 @@ use super::{Effects, PlannedSignal, Termination};
 use crate::media::Medium;
 use crate::packages::{Cue, Dialogue, Occurrence, Report, Stage, Verdict, failure, play_report};
 
-enum Activity {
+pub(super) enum Activity {
     /// With the progress of each signal that is an announcement.
     Play(PlayId, Vec<Option<Arc<Progress>>>),
     /// It waits for its packet.
@@ -21,17 +21,24 @@ enum Activity {
 }
 
 pub(super) struct ActiveSignal {
-    entry: SignalEntry,
-    leg: LegId,
-    activity: Activity,
+    pub(super) entry: SignalEntry,
+    pub(super) leg: LegId,
+    pub(super) activity: Activity,
     /// How many signals of a list have ended.
-    position: usize,
+    pub(super) position: usize,
+    /// When the last of them did, or the first began.
+    pub(super) since: Instant,
     /// It has been stopped, and only waits for its file to be complete.
-    is_stopped: bool,
+    pub(super) is_stopped: bool,
 }
 
 /// The end of a signal. `g/sc` tells of it only if the controller wants to know of such an end.
-fn ending(signal: &Signal, list: Option<u16>, how: Completion, report: Option<Report>) -> Option<Occurrence> {
+pub(super) fn ending(
+    signal: &Signal,
+    list: Option<u16>,
+    how: Completion,
+    report: Option<Report>,
+) -> Option<Occurrence> {
     let wanted = signal.notify.contains(&how) || (signal.notify.is_empty() && how == Completion::OtherReason);
     (wanted || report.is_some()).then(|| Occurrence::SignalEnded {
         name: signal.name.clone(),
@@ -52,7 +59,7 @@ impl ActiveSignal {
             }
     }
 
-    fn dialogue(&self) -> Option<&dyn Dialogue> {
+    pub(super) fn dialogue(&self) -> Option<&dyn Dialogue> {
         if let Activity::Dialogue(dialogue) = &self.activity { Some(&**dialogue) } else { None }
     }
 
@@ -97,7 +104,7 @@ impl Termination {
     }
 
     /// Tells a signal something, if it is a dialogue. Returns whether it goes on.
-    fn tell(
+    pub(super) fn tell(
         &mut self,
         active: &mut ActiveSignal,
         cue: Cue<'_>,
@@ -106,6 +113,7 @@ impl Termination {
         ended: &mut Vec<Occurrence>,
     ) -> bool {
         let Activity::Dialogue(dialogue) = &mut active.activity else { return true };
+        self.is_unsaved = true;
         let mut stage = Stage {
             now,
             leg: active.leg,
@@ -161,6 +169,7 @@ impl Termination {
             false
         });
         let continued = signals.len();
+        self.is_unsaved = true;
         for new in planned {
             if !new.only_continues()
                 && !signals[..continued].iter().any(|active| active.is_continued_by(&new))
@@ -202,7 +211,7 @@ impl Termination {
                 Activity::Play(id, progress)
             }
         };
-        let mut active = ActiveSignal { entry, leg, activity, position: 0, is_stopped: false };
+        let mut active = ActiveSignal { entry, leg, activity, position: 0, since: now, is_stopped: false };
         self.tell(&mut active, Cue::Start, now, effects, ended).then_some(active)
     }
 
@@ -227,7 +236,7 @@ impl Termination {
         };
         let active = &mut self.signals[index];
         let ending = active.ending(Completion::TimeOut, None);
-        active.position += 1;
+        (active.position, active.since, self.is_unsaved) = (active.position + 1, now, true);
         if active.position == active.entry.signals().len() {
             self.signals.remove(index);
         }
@@ -240,6 +249,7 @@ impl Termination {
             return self.cue(Some(leg), Cue::Starved(play), now, effects);
         };
         let report = failure::report(failure::PROVISIONING);
+        self.is_unsaved = true;
         let ending = self.signals.remove(index).ending(Completion::OtherReason, Some(report));
         self.happen(ending, None, now, effects);
     }

@@ -1,6 +1,6 @@
 //! The recordings that last only as long as their termination (H.248.9 10.1.1).
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use mrfp_library::{Error, Library, Reference};
 
@@ -15,6 +15,22 @@ pub(crate) struct Temporaries {
 }
 
 impl Temporaries {
+    pub(super) fn save(&self, now: Instant) -> Option<Vec<(String, Option<u64>)>> {
+        let left = |end: Instant| (end - now).as_millis() as u64;
+        self.has_folder
+            .then(|| self.names.iter().map(|(name, end)| (name.to_string(), end.map(left))).collect())
+    }
+
+    pub(super) fn restore(saved: Option<&[(String, Option<u64>)]>, now: Instant) -> Self {
+        let restore = |(name, left): &(String, Option<u64>)| {
+            Some((
+                Reference::segment(name).ok()?,
+                left.and_then(|left| now.checked_add(Duration::from_millis(left))),
+            ))
+        };
+        Self { names: saved.into_iter().flatten().filter_map(restore).collect(), has_folder: saved.is_some() }
+    }
+
     pub(super) fn has_room(&self) -> bool {
         self.names.len() < MAX_TEMPORARIES
     }

@@ -1,13 +1,14 @@
 use std::net::{IpAddr, SocketAddr};
 use std::sync::atomic::{AtomicU8, Ordering};
-use std::time::{Duration, Instant};
+use std::time::{Duration, Instant, SystemTime};
 
 use mrfp_codecs::dtmf::Key;
 use mrfp_engine::{CallId, Engine, Event, PlayId};
 use mrfp_h248::text::{self, Style};
 use mrfp_h248::{ActionReply, CommandReply, Descriptor, Message, Mid, Reply, Request, Transaction};
+use mrfp_journal::Frames;
 
-use crate::control::Gateway;
+use crate::control::{Gateway, Legacy};
 use crate::termination::Serial;
 use crate::{Encoding, Settings};
 
@@ -26,6 +27,8 @@ pub(super) struct Rig {
     pub(super) version: u8,
     /// All that the gateway has sent and the test has not yet taken.
     pub(super) sent: Vec<(SocketAddr, Message)>,
+    /// All frames so far, if the settings have a journal.
+    pub(super) journal: Vec<u8>,
     encoding: Encoding,
     last_id: u32,
 }
@@ -53,6 +56,20 @@ pub(super) fn brief(transaction: &Transaction) -> String {
     text[text.find('{').unwrap() + 1..text.len() - 1].replace("\r\n", "|").replace('\n', "")
 }
 
+fn gateway(settings: Settings, seed: u64, now: Instant) -> Gateway {
+    let (library, waker) = (crate::server::read_library(&settings).unwrap(), std::sync::Arc::new(|| ()));
+    let speech = crate::speech::Speech::start(&settings, waker.clone()).unwrap();
+    Gateway::new(
+        settings.clone(),
+        library,
+        Engine::start(settings.workers, || ()).unwrap(),
+        speech,
+        waker,
+        seed,
+        now,
+    )
+}
+
 impl Rig {
     pub(super) fn new() -> Self {
         Self::with(|_| ())
@@ -65,24 +82,37 @@ impl Rig {
         let mut settings =
             Settings { media_ips: vec![ip], rtp_ports: 10_000..=10_999, ..Settings::default() };
         change(&mut settings);
-        let (library, now) = (crate::server::open_library(&settings).unwrap(), Instant::now());
-        let engine = Engine::start(settings.workers, || ()).unwrap();
-        let speech = crate::speech::Speech::start(&settings, std::sync::Arc::new(|| ())).unwrap();
         let mut rig = Self {
             encoding: settings.encoding,
-            gateway: Gateway::new(settings, library, engine, speech, std::sync::Arc::new(|| ()), 1, now),
-            now,
+            gateway: gateway(settings, 1, Instant::now()),
+            now: Instant::now(),
             ip,
             version: 3,
             sent: Vec::new(),
+            journal: Vec::new(),
             last_id: 0,
         };
+        rig.gateway.take_over(1, None, rig.now);
         rig.poll();
         rig
     }
 
+    /// Another gateway goes on from the journal, which is so many milliseconds old by then.
+    pub(super) fn crash(&mut self, ms: u64) {
+        let (settings, pause) = ((*self.gateway.settings).clone(), Duration::from_millis(ms));
+        let last = Frames::new(&self.journal).last().map_or(SystemTime::now(), |frame| frame.time);
+        self.gateway = gateway(settings.clone(), self.journal.len() as u64, self.now);
+        let legacy = Legacy::read(&self.journal, &settings, last + pause);
+        self.gateway.take_over(1, legacy.as_ref(), self.now);
+        self.sent.clear();
+        self.load_files();
+    }
+
     pub(super) fn poll(&mut self) {
         self.gateway.poll(self.now);
+        if let Some(journal) = &mut self.gateway.journal {
+            journal.batch.finish(SystemTime::now(), |frame| self.journal.extend(frame));
+        }
         while let Some(transmit) = self.gateway.next_transmit() {
             self.sent.push((transmit.to, mrfp_h248::decode(&transmit.message).unwrap()));
         }

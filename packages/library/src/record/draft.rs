@@ -11,7 +11,7 @@ use mrfp_codecs::video::Coded;
 use mrfp_codecs::{AMR, AMR_WB, Encoding, Frames, L16, L16_WIDE, amr_storage};
 
 use super::pictures;
-use super::publish::publish;
+use super::publish::{Sound, publish};
 use super::transcribe::Slot;
 use crate::Error;
 use crate::locate::extension;
@@ -92,6 +92,28 @@ pub(super) struct Draft {
 }
 
 impl Draft {
+    fn new(file: File, paths: Paths, encoding: &'static Encoding, end: Mark) -> Self {
+        let (buffer, silence_owed, silent_frame, synced) = (Vec::new(), 0, None, Instant::now());
+        Self {
+            file,
+            paths,
+            is_published: false,
+            pictures: None,
+            encoding,
+            end,
+            buffer,
+            silence_owed,
+            silent_frame,
+            synced,
+        }
+    }
+
+    /// Goes on with one that an earlier process has left. `file` is locked.
+    pub(super) fn adopt(file: File, paths: Paths, sound: &Sound) -> Result<Self, Error> {
+        file.set_len(sound.bytes).map_err(unwritable)?;
+        Ok(Self::new(file, paths, sound.encoding, Mark { bytes: sound.bytes, samples: sound.samples() }))
+    }
+
     /// `file` is empty and locked.
     pub(super) fn begin(
         file: File,
@@ -99,19 +121,7 @@ impl Draft {
         is_wide: bool,
         earlier: Option<&Path>,
     ) -> Result<Self, Error> {
-        let (end, buffer, silence_owed, silent_frame) = Default::default();
-        let mut draft = Self {
-            file,
-            paths,
-            is_published: false,
-            pictures: None,
-            encoding: &AMR,
-            end,
-            buffer,
-            silence_owed,
-            silent_frame,
-            synced: Instant::now(),
-        };
+        let mut draft = Self::new(file, paths, &AMR, Mark::default());
         let is_wav = Container::of(&draft.paths.target)? == Container::Wav;
         match earlier {
             Some(earlier) => {
@@ -134,7 +144,7 @@ impl Draft {
     pub(super) fn admit_pictures(&mut self) -> Result<bool, Error> {
         if Container::of(&self.paths.target)? == Container::ThreeGp {
             self.paths.pictures.parent().map(fs::create_dir_all).transpose().map_err(unwritable)?;
-            self.pictures = Some(pictures::Writer::create(&self.paths.pictures).map_err(unwritable)?);
+            self.pictures = Some(pictures::Writer::open(&self.paths.pictures).map_err(unwritable)?);
         }
         Ok(self.pictures.is_some())
     }

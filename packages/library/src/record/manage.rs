@@ -145,6 +145,12 @@ impl Library {
         }
     }
 
+    /// Those who have a folder of temporary recordings.
+    pub fn temporary_owners(&self) -> Vec<u64> {
+        let folders = self.store.iter().flat_map(|store| store.private().join("temporary").read_dir());
+        folders.flatten().flatten().filter_map(|folder| folder.file_name().to_str()?.parse().ok()).collect()
+    }
+
     pub fn is_temporary(&self, reference: &Reference, owner: u64) -> bool {
         self.store.as_ref().is_some_and(|store| store.find(reference, Some(owner)).is_some())
     }

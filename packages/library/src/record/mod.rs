@@ -13,7 +13,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::SeqCst;
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use mrfp_codecs::video::Tape;
 use mrfp_codecs::{VoiceDetector, tap};
@@ -50,6 +50,8 @@ pub struct TakeRequest {
     /// Where its pictures come from. A recording with pictures keeps the time before speech, and cannot be
     /// appended. The tape is ended with the recording, or at once if that is not 3GP.
     pub tape: Option<Arc<Tape>>,
+    /// An earlier process began this recording then. It goes on from what that has left.
+    pub resumes: Option<SystemTime>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -74,9 +76,15 @@ pub struct Recording {
 #[derive(Debug, Clone, Default)]
 pub struct Take {
     is_discarded: Arc<AtomicBool>,
+    name: Option<Reference>,
 }
 
 impl Take {
+    /// The one that was asked for, or chosen.
+    pub fn name(&self) -> Option<&Reference> {
+        self.name.as_ref()
+    }
+
     /// Ends it, and keeps nothing of it unless it is complete already.
     pub fn discard(&self) {
         self.is_discarded.store(true, SeqCst);
@@ -163,10 +171,12 @@ impl Library {
     /// complete; with `None` if there was nothing to keep. A failure leaves an earlier file of that name as it was.
     pub fn record(
         self: &Arc<Self>,
-        request: TakeRequest,
+        mut request: TakeRequest,
         tell: impl FnOnce(Outcome) + Send + 'static,
     ) -> (tap::Sender, Take) {
-        let ((sender, receiver), take) = (tap::channel(), Take::default());
+        request.name = request.name.or_else(store::chosen_name);
+        let ((sender, receiver), take) =
+            (tap::channel(), Take { name: request.name.clone(), ..Take::default() });
         let (library, own, mut herald) = (Arc::clone(self), take.clone(), Herald(Some(tell)));
         let permit = self.store().and_then(Store::admit);
         let run = move || {
@@ -187,25 +197,27 @@ impl Library {
             .try_for_each(|name| self.check_unhidden(name))?;
         let (name, mut draft) = self.store()?.begin(request)?;
         let has_pictures = request.tape.is_some() && !request.append && draft.admit_pictures()?;
+        let inherited = if request.resumes.is_some() { draft.length() } else { Duration::ZERO };
         request.tape.iter().filter(|_| !has_pictures).for_each(|tape| tape.end());
         let listens = request.wait_for_speech.or(request.closing_silence).is_some();
         let (mut transcriber, mut slots) = (Transcriber::new(draft.encoding, listens), Vec::new());
-        let lead = request.wait_for_speech.map(|_| Default::default());
+        let lead = request.wait_for_speech.filter(|_| inherited.is_zero()).map(|_| Default::default());
         let mut editor = Editor {
             request,
             draft,
             detector: VoiceDetector::default(),
             lead,
             has_pictures,
-            silence: None,
-            written: 0,
+            silence: (!inherited.is_zero()).then_some((0, None)),
+            // What was appended to does not count against the limit.
+            written: frames(inherited).min(if request.append { 1 } else { usize::MAX }),
         };
         let ending = 'take: loop {
             let (has_ended, has_overflowed) = (tap.has_ended(), tap.has_overflowed());
             if let Some((tape, origin)) = request.tape.as_ref().zip(tap.origin()) {
-                tape.take_all()
-                    .iter()
-                    .try_for_each(|(coded, time)| editor.draft.write_picture(coded, *time - origin))?;
+                tape.take_all().iter().try_for_each(|(coded, time)| {
+                    editor.draft.write_picture(coded, inherited + (*time - origin))
+                })?;
             }
             while let Some((encoding, frame)) = tap.receive() {
                 transcriber.push(encoding, frame, &mut slots);

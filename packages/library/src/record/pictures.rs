@@ -21,8 +21,12 @@ pub(super) struct Writer {
 }
 
 impl Writer {
-    pub(super) fn create(path: &Path) -> io::Result<Self> {
-        Ok(Self { file: File::create_new(path)?, next_ms: 0 })
+    /// It goes on after the last whole picture, if there is one.
+    pub(super) fn open(path: &Path) -> io::Result<Self> {
+        let last = Reader::open(path)?.and_then(|mut earlier| earlier.pictures.pop());
+        let file = File::options().append(true).create(true).open(path)?;
+        file.set_len(last.as_ref().map_or(0, |last| last.offset + last.length as u64))?;
+        Ok(Self { file, next_ms: last.map_or(0, |last| last.ms + 1) })
     }
 
     pub(super) fn write(&mut self, coded: &Coded, time: Duration) -> io::Result<()> {

@@ -5,7 +5,7 @@ use std::io::{self, ErrorKind};
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 
-use mrfp_codecs::{AMR, amr_storage};
+use mrfp_codecs::{Encoding, L16, L16_WIDE, amr_storage};
 
 use super::draft::{Container, Paths, unwritable, wav_header};
 use super::{pictures, three_gp};
@@ -24,35 +24,53 @@ pub(super) fn publish(file: &File, paths: &Paths) -> Result<u64, Error> {
     Ok(size)
 }
 
+/// The part of a draft that is whole.
+pub(super) struct Sound {
+    pub(super) encoding: &'static Encoding,
+    /// With the header.
+    pub(super) bytes: u64,
+    /// Those of the frames of AMR.
+    sizes: Vec<u8>,
+}
+
+impl Sound {
+    pub(super) fn samples(&self) -> u64 {
+        match self.encoding.sample_based {
+            true => self.bytes.saturating_sub(WAV_HEADER_BYTES) / 2,
+            false => self.sizes.len() as u64 * u64::from(self.encoding.frame_samples()),
+        }
+    }
+}
+
+/// `None` if there is no sound.
+pub(super) fn survey(file: &File) -> Result<Option<Sound>, Error> {
+    let (media, mut sizes) = (Media::in_file(file.try_clone().map_err(unwritable)?, "")?, Vec::new());
+    let (encoding, bytes) = if let Some(mut amr) = media.as_amr()? {
+        // After a power cut, the end may be anything.
+        while let Ok(Some(frame)) = amr.next_frame() {
+            sizes.push(1 + frame.data.len() as u8);
+        }
+        let frames: u64 = sizes.iter().map(|&each| u64::from(each)).sum();
+        (amr.encoding, amr_storage::magic(amr.encoding).len() as u64 + frames)
+    } else if let Some(rate) = media.as_pcm().ok().flatten().and_then(|wav| wav.plain_rate()) {
+        (if rate == 8000 { &L16 } else { &L16_WIDE }, file.metadata().map_err(unwritable)?.len() & !1)
+    } else {
+        return Ok(None);
+    };
+    Ok(Some(Sound { encoding, bytes, sizes }).filter(|sound| sound.samples() > 0))
+}
+
 fn join(
     file: &File,
     pictures: Option<&pictures::Reader>,
     Paths { draft: path, target, .. }: &Paths,
 ) -> Result<u64, Error> {
-    let (media, mut size) = (
-        Media::in_file(file.try_clone().map_err(unwritable)?, "")?,
-        file.metadata().map_err(unwritable)?.len(),
-    );
-    let (mut sizes, mut encoding) = (Vec::new(), &AMR);
-    let has_sound = if let Some(mut amr) = media.as_amr()? {
-        // After a power cut, the end may be anything.
-        while let Ok(Some(frame)) = amr.next_frame() {
-            sizes.push(1 + frame.data.len() as u8);
-        }
-        encoding = amr.encoding;
-        size = amr_storage::magic(encoding).len() as u64
-            + sizes.iter().map(|&each| u64::from(each)).sum::<u64>();
-        !sizes.is_empty()
-    } else if let Some(rate) = media.as_pcm().ok().flatten().and_then(|wav| wav.plain_rate()) {
-        size -= size % 2;
-        file.write_all_at(&wav_header(rate, size.saturating_sub(WAV_HEADER_BYTES) as u32), 0)
-            .map_err(unwritable)?;
-        size > WAV_HEADER_BYTES
-    } else {
-        false
-    };
-    if !has_sound {
+    let Some(Sound { encoding, bytes: size, sizes }) = survey(file)? else {
         return fs::remove_file(path).map(|()| 0).map_err(unwritable);
+    };
+    if encoding.sample_based {
+        file.write_all_at(&wav_header(encoding.rate, (size - WAV_HEADER_BYTES) as u32), 0)
+            .map_err(unwritable)?;
     }
     file.set_len(size).map_err(unwritable)?;
     if Container::of(target)? == Container::ThreeGp {

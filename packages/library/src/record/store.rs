@@ -12,7 +12,7 @@ use std::time::{Duration, Instant, SystemTime};
 
 use super::TakeRequest;
 use super::draft::{Container, Draft, Paths, unwritable};
-use super::publish::publish;
+use super::publish::{publish, survey};
 use crate::check::files_under;
 use crate::locate::{self, Origin, inside};
 use crate::reference::{Form, PRIVATE};
@@ -56,9 +56,10 @@ pub(super) fn claim(path: &Path, create: bool) -> io::Result<Option<File>> {
     }
 }
 
-fn chosen_name() -> String {
+pub(super) fn chosen_name() -> Option<Reference> {
     let now = jiff::Timestamp::try_from(SystemTime::now()).unwrap_or_default();
-    format!("{}-{:012x}.3gp", now.strftime("%Y%m%d-%H%M%S"), fastrand::u64(..1 << 48))
+    let name = format!("{}-{:012x}.3gp", now.strftime("%Y%m%d-%H%M%S"), fastrand::u64(..1 << 48));
+    Reference::local(Form::File, &name, None).ok()
 }
 
 impl Store {
@@ -100,8 +101,7 @@ impl Store {
     }
 
     pub(super) fn begin(&self, request: &TakeRequest) -> Result<(Reference, Draft), Error> {
-        let reference =
-            request.name.clone().map_or_else(|| Reference::local(Form::File, &chosen_name(), None), Ok)?;
+        let reference = request.name.clone().ok_or(Error::BadName)?;
         let existing = || self.find(&reference, request.owner).or_else(|| self.find(&reference, None));
         let name = match locate::extension(&reference.path).as_str() {
             "" => existing().map_or_else(|| format!("{}.3gp", reference.path), |(_, name)| name),
@@ -113,12 +113,23 @@ impl Store {
         let file = loop {
             match claim(&paths.draft, true).map_err(unwritable)? {
                 Some(file) if file.metadata().map_err(unwritable)?.len() == 0 => break file,
-                Some(orphan) => _ = publish(&orphan, &paths)?,
+                Some(orphan) => match request.resumes.and_then(|_| survey(&orphan).ok().flatten()) {
+                    Some(sound) => {
+                        return Ok((
+                            Reference::local(Form::File, &name, None)?,
+                            Draft::adopt(orphan, paths, &sound)?,
+                        ));
+                    }
+                    None => _ = publish(&orphan, &paths)?,
+                },
                 None if Instant::now() >= deadline => return Err(Error::InUse),
                 None => std::thread::sleep(Duration::from_millis(10)),
             }
         };
-        let earlier = request.append.then(existing).flatten().map(|(path, _)| path);
+        // What has been completed meanwhile must not be replaced by its own ending.
+        let changed = paths.target.metadata().and_then(|facts| facts.modified()).ok();
+        let is_complete = request.resumes.zip(changed).is_some_and(|(began, changed)| began <= changed);
+        let earlier = (request.append || is_complete).then(existing).flatten().map(|(path, _)| path);
         // Any pictures of that name have lost their draft.
         let _ = fs::remove_file(&paths.pictures);
         let draft = Draft::begin(file, paths, request.is_wide, earlier.as_deref())?;

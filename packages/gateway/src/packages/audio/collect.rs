@@ -11,6 +11,7 @@ use super::prompter::{Prompter, Step};
 use super::{DAY, failure, in_hundredths, play};
 use crate::digit_map::{DialPlan, Dialling, Match};
 use crate::packages::{Arguments, Cue, Dialogue, Playback, Resources, Sound, Stage, Verdict};
+use crate::saved::Bookmark;
 use crate::{Encoding, Outcome};
 
 /// The wait for the next key of a command.
@@ -279,6 +280,14 @@ impl Dialogue for Collection {
             Cue::Stop(how) => Some(Verdict { how, report: failure::report(failure::PREMATURE) }),
             _ => None,
         }
+    }
+
+    fn bookmark(&self, now: Instant) -> Bookmark {
+        self.prompter.bookmark(now)
+    }
+
+    fn resume(&mut self, mark: &Bookmark) {
+        self.prompter.resume(mark);
     }
 
     fn deadline(&self) -> Option<Instant> {

@@ -13,6 +13,7 @@ use super::play::{Delivery, offset};
 use super::{DAY, HUNDREDTH, failure};
 use crate::Outcome;
 use crate::packages::{Arguments, Cue, Playback, Report, Resources, Sound, Stage, Verdict};
+use crate::saved::Bookmark;
 
 const MAX_ATTEMPTS: u32 = 100;
 const MAX_REPORTED_CONTROLS: usize = 64;
@@ -145,6 +146,23 @@ impl Prompter {
         });
         self.interrupted_after = None;
         self.playing.is_some()
+    }
+
+    pub(super) fn bookmark(&self, now: Instant) -> Bookmark {
+        let progress = self.playing.as_ref().and_then(|(_, progress)| progress.as_ref());
+        Bookmark {
+            played: progress.map_or(0, |progress| progress.position().as_millis() as u64),
+            round: Some(self.attempt),
+            left: self.deadline.map(|deadline| (deadline - now).as_millis() as u64),
+            verdict: self.verdict.as_ref().map(Verdict::save),
+            ..Bookmark::default()
+        }
+    }
+
+    /// Once the initial prompt is over, the attempt begins anew with it.
+    pub(super) fn resume(&mut self, mark: &Bookmark) {
+        (self.attempt, self.offset) = (mark.round.unwrap_or(1), mark.played as usize / 20);
+        self.limit = mark.left.map(Duration::from_millis);
     }
 
     pub(super) fn is_prompting(&self) -> bool {

@@ -1,11 +1,11 @@
 //! aasrec/playrec and mrp/playrec: prompts, and a recording (H.248.9 10.3.1, 10.5).
 
-use std::time::{Duration, Instant};
+use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 
 use mrfp_codecs::dtmf::Keys;
 use mrfp_engine::{Order, PlayId, Recorded};
 use mrfp_h248::{Completion, Parameter, Value};
-use mrfp_library::{Ending, Error, Fault, Recording, Take, TakeRequest};
+use mrfp_library::{Ending, Error, Fault, Recording, Reference, Take, TakeRequest};
 
 use super::commands::{Commands, Heard, spell};
 use super::prompter::{Prompter, Step};
@@ -13,6 +13,7 @@ use super::{DAY, HUNDREDTH, failure, in_hundredths, refusal, segment};
 use crate::Outcome;
 use crate::media::TakeResult;
 use crate::packages::{Arguments, Cue, Dialogue, Playback, Reach, Report, Resources, Sound, Stage, Verdict};
+use crate::saved::Bookmark;
 
 /// The wait for speech, and the silence that ends a recording, in hundredths of a second.
 const DEFAULT_SILENCE: u32 = 500;
@@ -36,6 +37,9 @@ pub(super) struct Recorder {
     request: TakeRequest,
     is_temporary: bool,
     take: Option<(PlayId, Take)>,
+    began: SystemTime,
+    /// The take that an earlier process had begun.
+    inherited: Option<Reference>,
     /// Why the take has been told to end. These are acted on when it has.
     command: Option<(Command, String)>,
     stop: Option<Completion>,
@@ -91,6 +95,8 @@ impl Recorder {
             request,
             is_temporary: resources.settings.temporary_recordings,
             take: None,
+            began: UNIX_EPOCH,
+            inherited: None,
             command: None,
             stop: None,
         })
@@ -98,6 +104,10 @@ impl Recorder {
 
     fn record(&mut self, stage: &mut Stage<'_>) -> Option<Verdict> {
         let mut request = self.request.clone();
+        match self.inherited.take() {
+            Some(name) => (request.name, request.resumes) = (Some(name), Some(self.began)),
+            None => self.began = SystemTime::now(),
+        }
         request.is_wide = stage.is_wide || self.what == Recorded::Mix;
         if self.is_temporary {
             let Some(owner) = stage.owner else { return self.prompter.fail(failure::NO_FREE_NAME, stage) };
@@ -115,7 +125,7 @@ impl Recorder {
     }
 
     fn begin(&mut self, stage: &mut Stage<'_>) -> Option<Verdict> {
-        if self.prompter.play_initial(stage) { None } else { self.record(stage) }
+        if self.inherited.is_none() && self.prompter.play_initial(stage) { None } else { self.record(stage) }
     }
 
     fn halt(&self, keeps: bool, stage: &mut Stage<'_>) {
@@ -216,6 +226,20 @@ impl Dialogue for Recorder {
             _ => {}
         }
         None
+    }
+
+    fn bookmark(&self, now: Instant) -> Bookmark {
+        let began = self.began.duration_since(UNIX_EPOCH).unwrap_or_default().as_millis() as u64;
+        let take = self.take.as_ref().and_then(|(_, take)| Some((take.name()?.to_string(), began)));
+        Bookmark { take, ..self.prompter.bookmark(now) }
+    }
+
+    fn resume(&mut self, mark: &Bookmark) {
+        self.prompter.resume(mark);
+        if let Some((name, began)) = &mark.take {
+            (self.inherited, self.began) =
+                (Reference::segment(name).ok(), UNIX_EPOCH + Duration::from_millis(*began));
+        }
     }
 
     fn deadline(&self) -> Option<Instant> {

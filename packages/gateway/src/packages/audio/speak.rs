@@ -20,6 +20,7 @@ use crate::packages::{
     Arguments, Cue, Dialogue, Effect, Item, Occurrence, Package, Playback, Report, Resources, Sound, Stage,
     Verdict, Watch,
 };
+use crate::saved::Bookmark;
 use crate::speech::{News, Sentence, Speech};
 use crate::{Outcome, Settings};
 
@@ -268,6 +269,22 @@ impl Dialogue for Speaker {
             Cue::Stop(how) => self.end(how, None, stage),
             _ => None,
         }
+    }
+
+    fn bookmark(&self, now: Instant) -> Bookmark {
+        Bookmark {
+            place: self.next.saturating_sub((!self.is_waiting).into()) as u32,
+            round: self.cycles,
+            left: self.deadline.map(|deadline| (deadline - now).as_millis() as u64),
+            ..Bookmark::default()
+        }
+    }
+
+    /// The sentence that was cut off is said again.
+    fn resume(&mut self, mark: &Bookmark) {
+        (self.next, self.cycles) =
+            (self.acts.len().min(mark.place as usize), mark.round.map(|left| left.max(1)));
+        self.limit = mark.left.map(Duration::from_millis);
     }
 
     fn deadline(&self) -> Option<Instant> {

@@ -1,0 +1,105 @@
+//! Frames in numbered files. They are not synchronised: what the system has taken outlasts the process, and calls do
+//! not outlast the machine.
+
+use std::fs::{self, DirBuilder, File, TryLockError};
+use std::io::{self, Read, Write};
+use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use crate::{FORMAT, MEMORY};
+
+/// How long one file is added to.
+const SPAN: Duration = Duration::from_secs(5);
+/// A process that has been killed takes a moment to let go.
+const PATIENCE: Duration = Duration::from_secs(1);
+/// Older files are left unread.
+const MAX_BYTES: u64 = 1 << 30;
+
+pub struct Folder {
+    path: PathBuf,
+    _lock: File,
+    last_number: u64,
+    /// With the time at which it was begun.
+    file: Option<(File, Instant)>,
+}
+
+/// In the order of their numbers.
+fn files_in(folder: &Path) -> Vec<(u64, PathBuf)> {
+    let entries = folder.read_dir().into_iter().flatten().flatten();
+    let mut files: Vec<_> =
+        entries.filter_map(|entry| Some((entry.file_name().to_str()?.parse().ok()?, entry.path()))).collect();
+    files.sort_unstable();
+    files
+}
+
+fn delete_old(folder: &Path) {
+    let age = |path: &Path| path.metadata().ok()?.modified().ok()?.elapsed().ok();
+    let (files, is_old) = (files_in(folder), |(_, path): &&(u64, PathBuf)| age(path) > Some(MEMORY));
+    // A step of the clock must not take all at once.
+    let spared = (MEMORY.as_secs() / SPAN.as_secs()) as usize;
+    files.iter().rev().skip(spared).filter(is_old).for_each(|(_, path)| _ = fs::remove_file(path));
+}
+
+impl Folder {
+    /// It is for one process at a time. The frames hold keys, so only this user may read them.
+    pub fn open(parent: &Path) -> io::Result<Self> {
+        let (path, deadline) = (parent.join(FORMAT), Instant::now() + PATIENCE);
+        DirBuilder::new().recursive(true).mode(0o700).create(&path)?;
+        let lock = File::open(&path)?;
+        loop {
+            match lock.try_lock() {
+                Ok(()) => break,
+                Err(TryLockError::Error(error)) => return Err(error),
+                Err(_) if Instant::now() > deadline => {
+                    return Err(io::Error::other("another process is using it"));
+                }
+                Err(_) => std::thread::sleep(Duration::from_millis(2)),
+            }
+        }
+        let last_number = files_in(&path).last().map_or(0, |(number, _)| *number);
+        Ok(Self { path, _lock: lock, last_number, file: None })
+    }
+
+    /// All that can be read, the oldest first.
+    pub fn read(&self) -> Vec<u8> {
+        let (mut total, mut bytes) = (0, Vec::new());
+        let fits = |(_, path): &(u64, PathBuf)| {
+            total += path.metadata().map_or(0, |facts| facts.len());
+            total <= MAX_BYTES
+        };
+        let files = files_in(&self.path).into_iter().rev().filter(|(_, path)| path.is_file());
+        for (_, path) in Vec::from_iter(files.take_while(fits)).into_iter().rev() {
+            if let Err(error) = File::open(&path).and_then(|mut file| file.read_to_end(&mut bytes)) {
+                tracing::warn!(?path, %error, "cannot read a part of the journal");
+            }
+        }
+        bytes
+    }
+
+    /// After a failure, the next frames go to another file.
+    pub fn append(&mut self, frames: &[u8], now: Instant) -> io::Result<()> {
+        let (mut file, begun) = match self.file.take().filter(|(_, begun)| now < *begun + SPAN) {
+            Some(present) => present,
+            None => (self.begin_file()?, now),
+        };
+        file.write_all(frames).map(|()| self.file = Some((file, begun)))
+    }
+
+    fn begin_file(&mut self) -> io::Result<File> {
+        // Deleting a large file takes milliseconds.
+        let folder = self.path.clone();
+        std::thread::Builder::new().name("journal".into()).spawn(move || delete_old(&folder))?;
+        self.last_number = self.last_number.wrapping_add(1);
+        File::options()
+            .write(true)
+            .create_new(true)
+            .mode(0o600)
+            .open(self.path.join(self.last_number.to_string()))
+    }
+
+    pub fn erase(&mut self) {
+        self.file = None;
+        files_in(&self.path).into_iter().for_each(|(_, path)| _ = fs::remove_file(path));
+    }
+}
