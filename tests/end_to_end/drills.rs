@@ -227,7 +227,7 @@ fn quality(crowd: &Crowd, during: &str) {
         heard.len(),
         100.0 * missing.max(0.0)
     );
-    assert!(missing < 0.01);
+    assert!(missing < 0.005);
 }
 
 #[test]

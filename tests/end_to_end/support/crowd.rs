@@ -90,8 +90,14 @@ impl Crowd {
     }
 }
 
+/// Phones have processors of their own, so a flood or a busy gateway should not hold these up. It needs root.
+fn take_precedence() {
+    let _ = rustix::process::setpriority_process(Some(rustix::thread::gettid()), -15);
+}
+
 impl Shared {
     fn listen(&self, socket: &UdpSocket, start: Instant) {
+        take_precedence();
         let mut buffer = [0; 2048];
         while !self.has_left.load(Relaxed) {
             let Ok((length, from)) = socket.recv_from(&mut buffer) else { continue };
@@ -109,6 +115,7 @@ impl Shared {
 
     /// A tenth of the talkers every 2 ms.
     fn talk(&self, socket: &UdpSocket, payload: &[u8]) {
+        take_precedence();
         let start = Instant::now();
         for tick in (0_u32..).take_while(|_| !self.has_left.load(Relaxed)) {
             std::thread::sleep(start + Duration::from_millis(2) * tick - Instant::now());

@@ -168,7 +168,12 @@ impl<P: Logic> Worker<P> {
                 let legs = &self.sockets.legs;
                 self.plane.expect(batch.iter().filter_map(|&(leg, _)| Some((legs.get(&leg)?.call, leg))));
                 for &(leg, channel) in batch {
-                    (0..reads).try_for_each(|_| self.read(leg, channel, &mut buffer));
+                    // More may wait behind a datagram that is of no use, and a flood must show in spite of long turns.
+                    (1..=BACKLOG).try_for_each(|count| {
+                        let received = self.sockets.totals.received.get();
+                        self.read(leg, channel, &mut buffer)?;
+                        (count < reads || self.sockets.totals.received.get() == received).then_some(())
+                    });
                 }
             }
             gathers = (1..BATCH).contains(&ready.len())

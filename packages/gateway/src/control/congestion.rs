@@ -25,11 +25,12 @@ pub(super) struct Congestion {
     reduction: u8,
     /// That of the busiest thread, unsmoothed.
     latest: f64,
+    terminations: usize,
 }
 
 impl Congestion {
     pub(super) fn new(onset: f64, now: Instant) -> Self {
-        Self { onset, measured: now, threads: Vec::new(), reduction: 0, latest: 0.0 }
+        Self { onset, measured: now, threads: Vec::new(), reduction: 0, latest: 0.0, terminations: 0 }
     }
 
     fn measure(&mut self, busy_nanos: impl ExactSizeIterator<Item = u64>, now: Instant) -> u8 {
@@ -53,7 +54,9 @@ impl Congestion {
 
     /// How many terminations would bring the load to the onset, if they cost what the present ones do. Calls may come
     /// faster than the smoothed load can follow. One busy moment leaves a little room.
-    fn ceiling(&self, terminations: usize) -> usize {
+    fn ceiling(&mut self, present: usize) -> usize {
+        // Those that came during the measurement are only partly in it.
+        let terminations = present.min(std::mem::replace(&mut self.terminations, present).midpoint(present));
         let is_telling = self.latest > TELLING * self.onset && self.onset < 1.0;
         if is_telling {
             (terminations as f64 * (self.onset / self.latest).max(1.0)) as usize + SLACK
@@ -106,6 +109,6 @@ mod tests {
             [hold(85, 20), hold(100, 20), hold(70, 20), hold(60, 20)],
             [vec![20], vec![20, 30], vec![30, 20, 10], vec![10, 0]]
         );
-        assert_eq!(congestion.ceiling(300), 400 + SLACK);
+        assert_eq!([300, 300, 150].map(|present| congestion.ceiling(present) - SLACK), [200, 400, 200]);
     }
 }
