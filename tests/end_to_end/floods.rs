@@ -12,7 +12,7 @@ pub(crate) fn flooding(from: &str, to: SocketAddr, datagram: &[u8], work: impl F
         let flood = scope.spawn(|| {
             (0..5_000_000)
                 .take_while(|_| !is_over.load(Relaxed))
-                .map(|_| socket.send_to(datagram, to))
+                .filter(|_| socket.send_to(datagram, to).is_ok())
                 .count()
         });
         work();

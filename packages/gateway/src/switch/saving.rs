@@ -109,7 +109,9 @@ impl Switch {
     }
 
     pub(crate) fn restore_context(&mut self, id: ContextId, saved: saved::Context) {
-        self.contexts.get_mut(&id).map(|context| context.restore(saved));
+        if let Some(context) = self.contexts.get_mut(&id) {
+            context.restore(saved)
+        }
         self.changed.push(id);
     }
 
