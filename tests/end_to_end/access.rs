@@ -30,7 +30,7 @@ fn with_a_token_only_the_health_check_answers_without_it() {
     }
     assert!(complaint(&mut process.ctl("lock")).contains("token is missing"));
     assert_eq!(process.ask(&format!("status --http-token {TOKEN}"))["service"], "running");
-    assert!(!format!("{:?}", process.log).contains(TOKEN));
+    assert!(!format!("{:?}", process.log.lock().unwrap()).contains(TOKEN));
 }
 
 #[test]

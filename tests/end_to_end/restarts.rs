@@ -198,18 +198,16 @@ fn a_restart_in_place_runs_the_new_program_and_keeps_the_calls() {
 fn a_journal_that_is_torn_or_rubbish_stops_no_start_and_the_log_says_so() {
     let (mut mrfp, folder) = journalled(binary(), "127.0.10.7", &[]);
     let (journal, says) = (folder.path().join(".state/journal-1"), |mrfp: &Mrfp, text: &str| {
-        format!("{:?}", mrfp.process.log).contains(text)
+        format!("{:?}", mrfp.process.log.lock().unwrap()).contains(text)
     });
     mrfp.request("C=${A=$}");
     assert_eq!(journal.metadata().unwrap().permissions().mode() & 0o77, 0);
     assert!(complaint(&mut mrfp.twin()).contains("another process is using it"));
     std::fs::write(journal.join("1000"), &std::fs::read(journal.join("1")).unwrap()[..30]).unwrap();
     mrfp.crash();
-    assert!(
-        mrfp.next_request().contains("902")
-            && says(&mrfp, "torn or damaged")
-            && mrfp.process.metric("contexts") == 1.0
-    );
+    assert!(mrfp.next_request().contains("902"));
+    assert!(says(&mrfp, "torn or damaged"));
+    assert_eq!(mrfp.process.metric("contexts"), 1.0);
 
     mrfp.process.signal(rustix::process::Signal::STOP);
     journal
@@ -219,4 +217,31 @@ fn a_journal_that_is_torn_or_rubbish_stops_no_start_and_the_log_says_so() {
     std::fs::create_dir(journal.join("2000")).unwrap();
     mrfp.crash();
     assert!(mrfp.next_request().contains("901") && says(&mrfp, "torn or damaged"));
+}
+
+#[test]
+fn a_full_disk_refuses_no_command_and_the_journal_is_whole_again_afterwards() {
+    let (folder, mut command) = (tempfile::tempdir().unwrap(), std::process::Command::new("unshare"));
+    let path = folder.path().to_str().unwrap();
+    command.args([
+        "-rm",
+        "sh",
+        "-c",
+        "mount -t tmpfs -o size=256k none $0 && exec \"$@\"",
+        path,
+        env!("CARGO_BIN_EXE_mrfp"),
+    ]);
+    let mut mrfp = Mrfp::start_as(command, "127.0.10.8:0", &["--state", path, "--http", "127.0.10.8:9248"]);
+    let filler = format!("/proc/{}/root{path}/filler", mrfp.process.child.id());
+    let is_failing = |mrfp: &Mrfp| mrfp.process.metric("alarm{name=\"journal_failing\"}") == 1.0;
+    eventually(|| {
+        mrfp.request("C=${A=$}");
+        let mut file = std::fs::File::options().append(true).create(true).open(&filler).unwrap();
+        std::io::Write::write_all(&mut file, &[0; 300_000]).is_err() && is_failing(&mrfp)
+    });
+    mrfp.request("C=1{S=*}");
+    std::fs::remove_file(filler).unwrap();
+    eventually(|| !is_failing(&mrfp));
+    let contexts = mrfp.process.metric("contexts");
+    assert_eq!(mrfp.process.ask("restart")["restored_contexts"], contexts as u64);
 }

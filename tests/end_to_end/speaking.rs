@@ -147,7 +147,7 @@ fn a_service_is_asked_in_json_and_its_refusal_fails_the_signal() {
         begin(&mut mrfp, &script(text, ""));
         assert!(mrfp.next_request().contains("ttsfail{rc=616}"));
     }
-    assert!(!format!("{:?}", mrfp.process.log).contains("secret"));
+    assert!(!format!("{:?}", mrfp.process.log.lock().unwrap()).contains("secret"));
 }
 
 #[test]

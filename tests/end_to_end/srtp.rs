@@ -78,7 +78,10 @@ fn speech_goes_both_ways_with_either_suite_and_no_key_is_shown() {
             .to_vec();
         mrfp.process.signal(Signal::TERM);
         mrfp.process.exit_code();
-        shown.extend([format!("{:?}", mrfp.process.log), std::fs::read_to_string(&records).unwrap()]);
+        shown.extend([
+            format!("{:?}", mrfp.process.log.lock().unwrap()),
+            std::fs::read_to_string(&records).unwrap(),
+        ]);
         for text in shown {
             assert!(
                 text.contains(suite) && !text.contains(KEY) && !text.contains(field(&ours, "inline:")),

@@ -32,7 +32,7 @@ fn a_standby_takes_the_calls_though_redis_has_hung_and_been_replaced() {
 
     assert_eq!(standby.ask("status")["service"], "standby");
     assert!(complaint(&mut standby.ctl("takeover")).contains("cannot listen for H.248"));
-    assert!(!format!("{:?}", mrfp.process.log).contains("a-password"));
+    assert!(!format!("{:?}", mrfp.process.log.lock().unwrap()).contains("a-password"));
     mrfp.process = standby;
     assert_eq!(mrfp.process.ask("takeover"), serde_json::json!({ "service": "running", "contexts": 1 }));
     assert!(mrfp.next_request().contains("902"));
@@ -68,4 +68,25 @@ fn a_node_that_has_been_replaced_writes_nothing_more_and_falls_silent() {
         (standby.metric("contexts"), standby.metric("terminations"), new.process.exit_code()),
         (1.0, 3.0, Some(0))
     );
+}
+
+#[test]
+fn a_node_that_comes_back_after_a_takeover_leaves_its_own_journal_aside() {
+    let (redis, folder) = (Redis::start("127.0.0.1"), tempfile::tempdir().unwrap());
+    let mut old = Mrfp::start_on(
+        "127.0.11.3:0",
+        &["--redis-url", &redis.url(), "--state", folder.path().to_str().unwrap()],
+    );
+    old.request("C=${A=$}");
+    old.process.signal(Signal::STOP);
+    let new =
+        Process::start(binary().args(["serve", "--listen", "127.0.0.1:0", "--redis-url", &redis.url()]));
+    run(
+        binary().args(["h248", "send", "--to", &new.h248.to_string(), "-"]),
+        b"!/2 <other> T=1{C=${A=$,A=$,A=$}}",
+    );
+    std::thread::sleep(std::time::Duration::from_millis(600));
+    let terminations = new.metric("terminations");
+    old.crash();
+    eventually(|| old.process.metric("terminations") == terminations);
 }

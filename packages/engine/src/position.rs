@@ -11,8 +11,8 @@ use crate::{Counter, FRAME, LegStatistics, to_samples};
 
 /// After a longer skip, a receiver would take the packets for old ones (RFC 3711 3.3.1).
 const LONGEST_SKIP: u64 = 32_000;
-/// More than the reports and requests for key frames that a leg sends.
-const REPORTS_PER_SECOND: u64 = 10;
+/// RTCP skips one number for each millisecond, so that a second successor is beyond the first, and these few more.
+const SPARE_REPORTS: u64 = 16;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Position {
@@ -73,7 +73,7 @@ impl Position {
         let later = Self {
             sequence: self.sequence + skip,
             timestamp: self.timestamp.wrapping_add(to_samples(time + FRAME, rate) as u32),
-            report: self.report + REPORTS_PER_SECOND * (time.as_secs() + 1),
+            report: self.report + SPARE_REPORTS + time.as_millis() as u64,
             spent: self.spent + skip * u64::from(self.spent > 0),
             ..self
         };

@@ -63,6 +63,11 @@ impl Session {
         self.receivers.get_or_insert_with(|| Box::new([Protocol::Rtp, Protocol::Rtcp].map(Receiver::new)))
     }
 
+    fn publish_far_end(&mut self) {
+        let latest = self.receivers()[Channel::Rtp as usize].latest();
+        self.statistics.rare.published.far_end.set(latest.map_or(0, |(ssrc, index)| packed(ssrc, index)));
+    }
+
     pub(crate) fn resume(&mut self, Resumption { position, latched, .. }: &Resumption) {
         self.peer.resume(*latched);
         self.rtcp_sender.1 = self.rtcp_sender.1.max(position.report);
@@ -80,6 +85,7 @@ impl Session {
         self.is_protected = settings.protection.is_some();
         if let Some(protection) = &settings.protection {
             self.receivers().iter_mut().for_each(|each| each.rekey(&protection.receive));
+            self.publish_far_end();
         }
     }
 
@@ -102,12 +108,7 @@ impl Session {
         room.try_extend_from_slice(datagram).ok()?;
         match receivers[channel as usize].open(room) {
             Ok(length) => {
-                let latest = receivers[Channel::Rtp as usize].latest();
-                self.statistics
-                    .rare
-                    .published
-                    .far_end
-                    .set(latest.map_or(0, |(ssrc, index)| packed(ssrc, index)));
+                self.publish_far_end();
                 return Some(&room[..length]);
             }
             Err(Refusal::Replayed) => self.count_drop(Fault::Late, output),

@@ -77,25 +77,23 @@ impl Folder {
         bytes
     }
 
-    /// After a failure, the next frames go to another file.
+    /// A failure may leave part of a frame, which a reader passes over.
     pub fn append(&mut self, frames: &[u8], now: Instant) -> io::Result<()> {
-        let (mut file, begun) = match self.file.take().filter(|(_, begun)| now < *begun + SPAN) {
+        let present = match self.file.take().filter(|(_, begun)| now < *begun + SPAN) {
             Some(present) => present,
             None => (self.begin_file()?, now),
         };
-        file.write_all(frames).map(|()| self.file = Some((file, begun)))
+        self.file.insert(present).0.write_all(frames)
     }
 
     fn begin_file(&mut self) -> io::Result<File> {
-        // Deleting a large file takes milliseconds.
-        let folder = self.path.clone();
-        std::thread::Builder::new().name("journal".into()).spawn(move || delete_old(&folder))?;
         self.last_number = self.last_number.wrapping_add(1);
-        File::options()
-            .write(true)
-            .create_new(true)
-            .mode(0o600)
-            .open(self.path.join(self.last_number.to_string()))
+        let path = self.path.join(self.last_number.to_string());
+        let (file, folder) =
+            (File::options().write(true).create_new(true).mode(0o600).open(path)?, self.path.clone());
+        // Deleting a large file takes milliseconds. If there is no thread for it now, there may be for the next.
+        let _ = std::thread::Builder::new().name("journal".into()).spawn(move || delete_old(&folder));
+        Ok(file)
     }
 
     pub fn erase(&mut self) {

@@ -15,6 +15,8 @@ use crate::{FORMAT, MEMORY};
 
 /// For a connection, and for each answer.
 const PATIENCE: Duration = Duration::from_millis(500);
+/// For the one question that calls wait for, at a restart.
+const HASTE: Duration = Duration::from_millis(30);
 /// Frames gather for so long, and after a failure are dropped for so long.
 const GATHERING: Duration = Duration::from_millis(5);
 const REST: Duration = Duration::from_millis(250);
@@ -56,10 +58,10 @@ impl FromStr for Redis {
 }
 
 impl Redis {
-    fn connect(&self) -> RedisResult<Connection> {
-        let connection = self.client.get_connection_with_timeout(PATIENCE)?;
-        connection.set_read_timeout(Some(PATIENCE))?;
-        connection.set_write_timeout(Some(PATIENCE)).map(|()| connection)
+    fn connect(&self, patience: Duration) -> RedisResult<Connection> {
+        let connection = self.client.get_connection_with_timeout(patience)?;
+        connection.set_read_timeout(Some(patience))?;
+        connection.set_write_timeout(Some(patience)).map(|()| connection)
     }
 
     fn script(&self, source: &str, term: u64) -> redis::Cmd {
@@ -67,10 +69,17 @@ impl Redis {
         redis::cmd("EVAL").arg(source).arg(2).arg(&keys).arg(term).clone()
     }
 
+    /// Whether another node is known to have taken over since a term began.
+    pub fn has_term_after(&self, term: u64) -> bool {
+        let ask =
+            |mut redis| redis::cmd("GET").arg(format!("{}:term", self.name)).query::<Option<u64>>(&mut redis);
+        self.connect(HASTE).and_then(ask).is_ok_and(|latest| latest > Some(term))
+    }
+
     /// Shuts out all earlier nodes. Returns our term, which is at least this one, and what they have written.
     pub fn claim(&self, term: u64) -> Result<(u64, Vec<u8>), String> {
         let answer = self
-            .connect()
+            .connect(PATIENCE)
             .and_then(|mut redis| self.script(CLAIM, term).query::<(u64, Vec<Vec<u8>>)>(&mut redis));
         answer.map(|(term, frames)| (term, frames.concat())).map_err(|error| error.to_string())
     }
@@ -102,12 +111,13 @@ impl Shared {
                 std::thread::park();
                 continue;
             }
-            let written = connection.take().map_or_else(|| redis.connect(), Ok).and_then(|mut open| {
-                let latest: u64 =
-                    redis.script(APPEND, term).arg(&frames).arg(MEMORY.as_secs()).query(&mut open)?;
-                connection = Some(open);
-                Ok(latest)
-            });
+            let written =
+                connection.take().map_or_else(|| redis.connect(PATIENCE), Ok).and_then(|mut open| {
+                    let latest: u64 =
+                        redis.script(APPEND, term).arg(&frames).arg(MEMORY.as_secs()).query(&mut open)?;
+                    connection = Some(open);
+                    Ok(latest)
+                });
             match (self.is_failing.swap(written.is_err(), SeqCst), written) {
                 (_, Ok(latest)) if latest > term => {
                     self.is_deposed.store(true, SeqCst);

@@ -83,6 +83,7 @@ impl Stream {
         if self.sequence > u16::MAX.into() && keys.is_some_and(|keys| self.protector.is_new(keys)) {
             self.ssrc = fastrand::Rng::with_seed(self.sequence << 32 | u64::from(self.ssrc)).u32(1..);
             self.sequence %= 1 << 15;
+            self.statistics.next.set(packed(self.ssrc, self.sequence));
             self.earlier = (self.statistics.packets_sent.get(), self.statistics.octets_sent.get());
         }
         self.protector.rekey(keys);

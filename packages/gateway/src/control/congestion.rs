@@ -23,7 +23,7 @@ pub(super) struct Congestion {
     threads: Vec<(u64, f64)>,
     /// The percentage of calls to shed; 0 without congestion.
     reduction: u8,
-    /// That of the busiest thread, unsmoothed.
+    /// The mean over the threads, unsmoothed, since new calls go to the idlest.
     latest: f64,
     terminations: usize,
 }
@@ -37,9 +37,10 @@ impl Congestion {
         let elapsed = (now - std::mem::replace(&mut self.measured, now)).as_nanos().max(1) as f64;
         self.threads.resize(busy_nanos.len(), (0, 0.0));
         self.latest = 0.0;
+        let count = self.threads.len() as f64;
         for ((before, load), busy) in self.threads.iter_mut().zip(busy_nanos) {
             let share = ((busy - std::mem::replace(before, busy)) as f64 / elapsed).min(1.0);
-            (*load, self.latest) = (*load + SMOOTHING * (share - *load), self.latest.max(share));
+            (*load, self.latest) = (*load + SMOOTHING * (share - *load), self.latest + share / count);
         }
         let (load, relief) =
             (self.threads.iter().map(|(_, load)| *load).fold(0.0, f64::max), RELIEF * self.onset);
@@ -109,6 +110,6 @@ mod tests {
             [hold(85, 20), hold(100, 20), hold(70, 20), hold(60, 20)],
             [vec![20], vec![20, 30], vec![30, 20, 10], vec![10, 0]]
         );
-        assert_eq!([300, 300, 150].map(|present| congestion.ceiling(present) - SLACK), [200, 400, 200]);
+        assert_eq!([300, 300, 150].map(|present| congestion.ceiling(present) - SLACK), [400, 800, 400]);
     }
 }

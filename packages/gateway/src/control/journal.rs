@@ -84,6 +84,7 @@ impl Gateway {
             let (all, turn) = (std::mem::take(&mut journal.has_gap), journal.rolls % ROUND);
             let is_due = |number: u32| all || number % ROUND == turn;
             self.switch.call_roll(&mut journal.batch, is_due, now);
+            all.then(|| self.switch.mark_all_contexts());
             self.outbox.mark_unsaved(is_due);
             (journal.next_roll, journal.rolls, journal.last_written) = (now + ROLL_INTERVAL, turn + 1, None);
         }

@@ -75,7 +75,11 @@ impl Keeper {
             self.mirror.iter().for_each(|mirror| mirror.append(frame));
         });
         match (status.journal_failing.get() == 1, &written) {
-            (false, Err(error)) => tracing::error!(%error, "cannot write the journal"),
+            (false, Err(error)) => {
+                tracing::error!(%error, "cannot write the journal");
+                // What is there would bring back calls that end from now on.
+                self.folder.iter_mut().for_each(Folder::erase);
+            }
             (true, Ok(())) => journal.repeat_all(),
             _ => {}
         }

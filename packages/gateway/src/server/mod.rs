@@ -139,7 +139,9 @@ impl Server {
         let wake: Waker = Arc::new(move || news.notify_one());
         let mut keeper = Keeper::open(&settings, Arc::clone(&wake))?;
         let journal = keeper.read();
-        let own = Legacy::read(&journal, &settings, SystemTime::now());
+        let is_outdated =
+            |own: &Legacy<'_>| settings.redis.as_ref().is_some_and(|redis| redis.has_term_after(own.term()));
+        let own = Legacy::read(&journal, &settings, SystemTime::now()).filter(|own| !is_outdated(own));
         // A standby that has lost its address has lost its calls.
         let network = match settings.standby {
             false => Some(open_network(&settings)?),

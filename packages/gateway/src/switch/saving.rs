@@ -56,6 +56,11 @@ impl Switch {
         self.unsaved_contexts.extend(contexts.map(|(id, _)| id));
     }
 
+    /// After a gap in the journal, even one that is plain again must say so.
+    pub(crate) fn mark_all_contexts(&mut self) {
+        self.unsaved_contexts.extend(self.contexts.keys());
+    }
+
     /// Those of a context come in the order of their ranks. If one cannot have its streams, the context ends.
     pub(crate) fn readmit(&mut self, inherited: &Inherited, now: Instant) {
         let (serial, id) = (inherited.serial, ContextId(inherited.saved.context));

@@ -179,7 +179,7 @@ fn a_journal_in_format_1_is_read() {
     rig.journal = include_bytes!("format-1.journal").into();
     rig.crash(100);
     assert!(rig.requests()[1].contains("dd/d5"));
+    // The journal holds the reply to transaction 1, so a request with that id is answered from it.
+    assert!(rig.ask("C=1{S=*}").contains("A=rtp/2"));
     assert_eq!(rig.ok("C=1{CA{TP,PR},AV=*{AT{M,DM,E,SG}}}"), include_str!("format-1.audit").trim_end());
-    rig.send("T=1{C=1{S=*}}");
-    assert!(brief(&rig.take()[0]).contains("A=rtp/2"));
 }
