@@ -52,6 +52,8 @@ fn runtime() -> std::io::Result<Runtime> {
 }
 
 pub(crate) fn run() -> Result<()> {
+    let (gateway, operations) = (runtime()?, runtime()?);
+    let signals = operations.block_on(async { signals::Signals::catch() })?;
     let loaded = Loaded::from_arguments(std::env::args_os())?;
     let options = &loaded.options;
     let (settings, access) = loaded.read()?;
@@ -62,7 +64,6 @@ pub(crate) fn run() -> Result<()> {
     let records = records::open(options.call_records.as_deref()).map_err(|error| loaded.locate(error))?;
 
     survival::bury_orphans();
-    let (gateway, operations) = (runtime()?, runtime()?);
     let server = gateway.block_on(Server::start(settings.clone()));
     let server = server.map_err(|error| loaded.locate_start(error, &settings))?;
     access.warning(address).into_iter().for_each(|warning| tracing::warn!("{warning}"));
@@ -83,7 +84,7 @@ pub(crate) fn run() -> Result<()> {
     let (stop, stopped) = oneshot::channel::<()>();
     let serving = {
         let _context = operations.enter();
-        tokio::spawn(signals::pass_on(Arc::clone(&appliance), loaded)?);
+        tokio::spawn(signals.pass_on(Arc::clone(&appliance), loaded));
         tokio::spawn(monitor::keep_watch(Arc::clone(&appliance)));
         http::serve(listener, Arc::clone(&appliance), stopped)?
     };

@@ -1,21 +1,34 @@
 //! What the process's signals tell the gateway.
 
+use std::io;
 use std::sync::Arc;
 
-use anyhow::Result;
 use mrfp_gateway::Operation;
-use tokio::signal::unix::{SignalKind, signal};
+use tokio::signal::unix::{Signal, SignalKind, signal};
 
 use super::Appliance;
 use super::config::Loaded;
 use super::reload::Reloader;
 
-/// The signals are caught from this call on.
-pub(super) fn pass_on(appliance: Arc<Appliance>, loaded: Loaded) -> Result<impl Future<Output = ()>> {
-    let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
-    let (mut lock, mut unlock) = (signal(SignalKind::user_defined1())?, signal(SignalKind::user_defined2())?);
-    let (mut hang_up, mut reloader) = (signal(SignalKind::hangup())?, Reloader::new(loaded));
-    Ok(async move {
+pub(super) struct Signals([Signal; 5]);
+
+impl Signals {
+    /// Until this call they end the process. After it they wait to be passed on.
+    pub(super) fn catch() -> io::Result<Self> {
+        let kinds = [
+            SignalKind::terminate,
+            SignalKind::interrupt,
+            SignalKind::user_defined1,
+            SignalKind::user_defined2,
+            SignalKind::hangup,
+        ];
+        let [terminate, interrupt, lock, unlock, hang_up] = kinds.map(|kind| signal(kind()));
+        Ok(Self([terminate?, interrupt?, lock?, unlock?, hang_up?]))
+    }
+
+    pub(super) async fn pass_on(self, appliance: Arc<Appliance>, loaded: Loaded) {
+        let [mut terminate, mut interrupt, mut lock, mut unlock, mut hang_up] = self.0;
+        let mut reloader = Reloader::new(loaded);
         // A drain that `mrfp ctl` began is not cut short by the first signal.
         let (status, mut has_been_told) = (&appliance.status, false);
         loop {
@@ -35,5 +48,5 @@ pub(super) fn pass_on(appliance: Arc<Appliance>, loaded: Loaded) -> Result<impl 
             // By its answer, the figures show the order.
             appliance.operator.overview().await;
         }
-    })
+    }
 }

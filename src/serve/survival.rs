@@ -71,8 +71,9 @@ pub(super) struct Successor {
 impl Successor {
     /// At the start, since the system no longer knows the path of a program that has been replaced.
     pub(super) fn new(config: Option<PathBuf>, settings: &Settings) -> Self {
-        let program =
-            std::env::current_exe().unwrap_or_else(|_| std::env::args_os().next().unwrap_or_default().into());
+        let called = PathBuf::from(std::env::args_os().next().unwrap_or_default());
+        // The system's path would pass over a symbolic link, which an upgrade may point elsewhere.
+        let program = if called.is_absolute() { called } else { std::env::current_exe().unwrap_or(called) };
         Self { program, config, inherits_calls: settings.state.is_some(), may_stand_by: settings.standby }
     }
 

@@ -171,3 +171,17 @@ fn a_long_file_streams_and_fails_once_if_it_is_cut_short() {
     assert!(mrfp.next_request().contains("aasb/audfail{rc=608}"));
     assert!(!phone.received().is_empty() && mrfp.requests_so_far().is_empty());
 }
+
+#[test]
+fn every_link_of_a_chained_ogg_file_plays() {
+    let assets = tempfile::tempdir().unwrap();
+    let links = [500, 900]
+        .map(|hertz| ffmpeg(&format!("-f lavfi -i sine={hertz}:d=1,volume=3 -c:a libvorbis -f ogg -"), b""));
+    std::fs::write(assets.path().join("a.ogg"), links.concat()).unwrap();
+    let (mut mrfp, mut phone) =
+        (Mrfp::start(&["--assets", assets.path().to_str().unwrap()]), Phone::new(PCMA));
+    let leg = mrfp.add(&mut phone, None);
+    mrfp.play(&leg, "sid=<a>", "");
+    let heard = from_g711("alaw", &phone.received());
+    assert!([500.0, 900.0].iter().all(|hertz| seconds_of(&heard, *hertz) > 0.85));
+}

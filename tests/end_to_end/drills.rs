@@ -1,5 +1,7 @@
 //! Bad days at full size, with their times. tests/drills/run runs them on a release build, in a network of their own.
 
+mod sizes;
+
 use std::collections::BTreeSet;
 use std::process::Command;
 use std::thread::sleep;

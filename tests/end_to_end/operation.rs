@@ -93,3 +93,26 @@ fn sigterm_drains_and_a_second_one_forces() {
         assert_eq!(mrfp.process.exit_code(), Some(0));
     }
 }
+
+#[test]
+fn a_signal_during_the_start_waits_for_it() {
+    let folder = tempfile::tempdir().unwrap();
+    let journal = folder.path().join("journal-1");
+    let held = std::fs::create_dir(&journal).and_then(|()| std::fs::File::open(&journal)).unwrap();
+    held.lock().unwrap();
+    let mut command = binary();
+    command.args(["serve", "--listen", "127.0.0.1:0", "--http", "127.0.0.1:0", "--state"]).arg(folder.path());
+    let mut child = command.stderr(std::process::Stdio::null()).spawn().unwrap();
+    let files = format!("/proc/{}/fd", child.id());
+    eventually(|| {
+        std::fs::read_dir(&files)
+            .unwrap()
+            .flatten()
+            .any(|file| file.path().read_link().is_ok_and(|to| to == journal))
+    });
+    for signal in [Signal::HUP, Signal::TERM] {
+        rustix::process::kill_process(rustix::process::Pid::from_child(&child), signal).unwrap();
+    }
+    drop(held);
+    assert_eq!(child.wait().unwrap().code(), Some(0));
+}

@@ -168,7 +168,8 @@ fn pictures_go_on_and_their_recording_is_one_film() {
 fn a_restart_in_place_runs_the_new_program_and_keeps_the_calls() {
     let home = tempfile::tempdir().unwrap();
     let [program, config] = ["mrfp", "mrfp.toml"].map(|name| home.path().join(name));
-    run(std::process::Command::new("cp").arg(env!("CARGO_BIN_EXE_mrfp")).arg(&program), b"");
+    run(std::process::Command::new("cp").arg(env!("CARGO_BIN_EXE_mrfp")).arg(home.path().join("old")), b"");
+    std::os::unix::fs::symlink("old", &program).unwrap();
     std::fs::write(&config, "").unwrap();
     let (mut mrfp, _folder) = journalled(
         std::process::Command::new(&program),

@@ -211,3 +211,20 @@ fn tshark_reads_a_binary_call() {
         assert!(shown.contains(words), "tshark does not show {words}");
     }
 }
+
+#[test]
+fn commands_are_read_while_no_descriptor_is_left_for_a_connection() {
+    let mut command = std::process::Command::new("prlimit");
+    command.args(["--nofile=64", env!("CARGO_BIN_EXE_mrfp"), "serve", "--listen", "127.0.0.1:0"]);
+    let gateway =
+        Process::start(command.args(["--transport", "tcp", "--encoding", "compact", "--workers", "1"]));
+    let mut stream = TcpStream::connect(gateway.h248).unwrap();
+    let mut ask = |id: u32, actions: &str| {
+        stream.write_all(&framed(&format!("T={id}{{{actions}}}"))).unwrap();
+        next_message(&mut stream)
+    };
+    assert!((1..64).any(|id| ask(id, "C=${A=${M{L{m=audio $ RTP/AVP 8\n}}}}").contains("ER=510")));
+    let _waiting = [(); 3].map(|()| TcpStream::connect(gateway.h248).unwrap());
+    std::thread::sleep(Duration::from_millis(100));
+    assert!(!ask(100, "C=*{W-S=*}").contains("ER="));
+}

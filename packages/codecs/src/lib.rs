@@ -62,6 +62,10 @@ pub struct Encoding {
     pub frame_bytes: usize,
     /// The most sound that its payload format can carry.
     pub max_packet_ms: u32,
+    /// The timestamp units of which every frame has a whole number.
+    pub grain: u32,
+    /// The `fmtp` parameters to offer when the choice is ours.
+    pub usual_parameters: &'static str,
     agree: fn(ours: &str, theirs: Option<&str>) -> Result<Agreement, Unsupported>,
 }
 
@@ -97,6 +101,11 @@ pub trait Codec: Debug + Send + Sync {
 
     fn modes(&self) -> ModeRules {
         ModeRules::SINGLE
+    }
+
+    /// The highest average that the far end takes, if modes do not tell the size of a frame.
+    fn max_bit_rate(&self) -> Option<u32> {
+        None
     }
 
     /// Appends the frames of one payload.

@@ -131,13 +131,14 @@ impl Leg {
         datagram: &'a [u8],
         output: &mut Output<'_>,
     ) -> Option<Packet<'a>> {
-        let read = Packet::read(datagram)
-            .and_then(|packet| Some((packet, self.settings.payload(packet.payload_type)?)));
-        let Some((packet, payload)) = read else {
+        let (packet, ssrc) = (Packet::read(datagram), self.session.far_ssrc());
+        let payload = packet.and_then(|packet| self.settings.payload(packet.payload_type));
+        if payload.is_none() {
             self.session.count_unusable(datagram, output);
-            return None;
-        };
-        let rate = if let Payload::Audio(codec) = payload { Some(codec.encoding().rate) } else { None };
+        }
+        // An unknown type within the stream, such as a keep-alive, has a sequence number too.
+        let packet = packet.filter(|packet| payload.is_some() || ssrc == Some(packet.ssrc))?;
+        let rate = if let Some(Payload::Audio(codec)) = payload { Some(codec.encoding().rate) } else { None };
         let is_new =
             self.settings.reports_metrics && self.session.far_ssrc().is_some_and(|ssrc| ssrc != packet.ssrc);
         let before = is_new.then(|| self.session.statistics.quality());

@@ -127,6 +127,8 @@ pub struct SendFormat {
     pub packet_ms: u32,
     /// The payload type and clock rate of RFC 4733.
     pub keys: Option<(u8, u32)>,
+    /// Those that the far end takes as events. Others are not sent.
+    pub known_keys: Keys,
     pub comfort_noise: Option<u8>,
     /// Let the encoder leave out silence when transcoding.
     pub dtx: bool,
@@ -134,7 +136,15 @@ pub struct SendFormat {
 
 impl SendFormat {
     pub fn new(payload_type: u8, codec: Arc<dyn Codec>) -> Self {
-        Self { payload_type, codec, packet_ms: 20, keys: None, comfort_noise: None, dtx: false }
+        Self {
+            payload_type,
+            codec,
+            packet_ms: 20,
+            keys: None,
+            known_keys: Keys::ALL,
+            comfort_noise: None,
+            dtx: false,
+        }
     }
 }
 

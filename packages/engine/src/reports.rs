@@ -173,7 +173,7 @@ pub(crate) struct Reporter {
     /// Our packet count at the last two reports.
     sent_before: [u64; 2],
     /// The middle of the time in the far end's last sender report, and when it came.
-    last_heard: Option<(u32, Instant)>,
+    last_heard: Option<(u32, u32, Instant)>,
 }
 
 fn name_of(party: u64) -> Bytes {
@@ -211,7 +211,8 @@ impl Reporter {
 
     /// Returns the round-trip time, if the report shows it.
     pub(crate) fn heard(&mut self, report: &Received, our_ssrc: u32, now: Instant) -> Option<Duration> {
-        self.last_heard = report.reading.map(|reading| ((reading.ntp >> 16) as u32, now)).or(self.last_heard);
+        self.last_heard =
+            report.reading.map(|reading| (report.ssrc, (reading.ntp >> 16) as u32, now)).or(self.last_heard);
         let block = report.about(our_ssrc).filter(|block| block.last_sender_report != 0)?;
         let trip = ((self.epoch.ntp(now) >> 16) as u32)
             .wrapping_sub(block.last_sender_report)
@@ -229,12 +230,15 @@ impl Reporter {
         datagram: &mut Vec<u8>,
     ) {
         let mut append = |packet: &dyn Marshal| datagram.extend(packet.marshal().unwrap_or_default());
-        if let (Some(block), Some((time, arrived))) = (&mut block, self.last_heard) {
+        if let (Some(block), Some((ssrc, time, arrived))) = (&mut block, self.last_heard)
+            && block.ssrc == ssrc
+        {
             (block.last_sender_report, block.delay) =
                 (time, ((now - arrived).as_secs_f64() * 65_536.0) as u32);
         }
         let (ssrc, reports) = (sending.ssrc, block.into_iter().collect());
-        if sending.packets > self.sent_before[0] {
+        // The count begins anew with a new SSRC.
+        if sending.packets > 0 && sending.packets != self.sent_before[0] {
             append(&SenderReport {
                 ssrc,
                 ntp_time: self.epoch.ntp(now),

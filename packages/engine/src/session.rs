@@ -131,8 +131,13 @@ impl Session {
 
     /// Counts the packet that was admitted last as having missed its turn.
     pub(crate) fn count_late(&self, output: &Output<'_>) {
-        self.statistics.rare.discarded.add((!self.reception.is_duplicate()).into());
+        self.count_discarded(1);
         self.count_drop(Fault::Late, output);
+    }
+
+    /// Unless the packet that has just come is a copy.
+    pub(crate) fn count_discarded(&self, packets: u64) {
+        self.statistics.rare.discarded.add(if self.reception.is_duplicate() { 0 } else { packets });
     }
 
     /// Checks and counts an RTP packet. `rate` is that of its timestamp, if it moves with the clock.

@@ -6,6 +6,9 @@
 
 mod control;
 mod digit_map;
+#[cfg(feature = "fuzzing")]
+#[doc(hidden)]
+pub mod fuzzing;
 mod media;
 mod packages;
 mod saved;

@@ -184,6 +184,11 @@ pub(crate) fn commands(script: &str) -> Option<Vec<Command>> {
     }
 }
 
+pub(crate) fn is_text_name(name: &str) -> bool {
+    commands(&format!("!/3 m T=1{{C=1{{S={name}}}}}"))
+        .is_some_and(|all| all[0].terminations[0].as_str() == name)
+}
+
 pub(crate) fn mid(name: &str) -> Option<Mid> {
     Some(text::decode(format!("!/1 {name} PN=1{{}}").as_bytes()).ok()?.mid)
 }

@@ -9,7 +9,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
-use redis::{Client, Connection, RedisResult};
+use redis::{Client, Connection, FromRedisValue, RedisResult};
 
 use crate::{FORMAT, MEMORY};
 
@@ -69,19 +69,31 @@ impl Redis {
         redis::cmd("EVAL").arg(source).arg(2).arg(&keys).arg(term).clone()
     }
 
+    /// On a thread of its own, since the client's timeouts leave out the lookup of a name.
+    fn ask<T: FromRedisValue + Send + 'static>(
+        &self,
+        command: redis::Cmd,
+        patience: Duration,
+    ) -> Result<T, String> {
+        let (redis, (tell, answer)) = (self.clone(), std::sync::mpsc::channel());
+        let ask = move || tell.send(redis.connect(patience).and_then(|mut open| command.query(&mut open)));
+        std::thread::Builder::new().name("redis".into()).spawn(ask).map_err(|error| error.to_string())?;
+        answer
+            .recv_timeout(3 * patience)
+            .map_err(|_| "it does not answer")?
+            .map_err(|error| error.to_string())
+    }
+
     /// Whether another node is known to have taken over since a term began.
     pub fn has_term_after(&self, term: u64) -> bool {
-        let ask =
-            |mut redis| redis::cmd("GET").arg(format!("{}:term", self.name)).query::<Option<u64>>(&mut redis);
-        self.connect(HASTE).and_then(ask).is_ok_and(|latest| latest > Some(term))
+        let command = redis::cmd("GET").arg(format!("{}:term", self.name)).clone();
+        self.ask(command, HASTE).is_ok_and(|latest: Option<u64>| latest > Some(term))
     }
 
     /// Shuts out all earlier nodes. Returns our term, which is at least this one, and what they have written.
     pub fn claim(&self, term: u64) -> Result<(u64, Vec<u8>), String> {
-        let answer = self
-            .connect(PATIENCE)
-            .and_then(|mut redis| self.script(CLAIM, term).query::<(u64, Vec<Vec<u8>>)>(&mut redis));
-        answer.map(|(term, frames)| (term, frames.concat())).map_err(|error| error.to_string())
+        self.ask(self.script(CLAIM, term), PATIENCE)
+            .map(|(term, frames): (u64, Vec<Vec<u8>>)| (term, frames.concat()))
     }
 }
 

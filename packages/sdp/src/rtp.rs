@@ -40,7 +40,8 @@ impl RtpFormat {
 }
 
 impl Media {
-    /// The payload types in order of preference. `$` in the list stands for none in particular.
+    /// The payload types in order of preference. `$` in the list stands for what each `a=rtpmap:$` names, under a
+    /// number that is free, or else for none in particular.
     pub fn rtp_formats(&self) -> Result<Vec<RtpFormat>, Error> {
         let mut formats: Vec<RtpFormat> = Vec::with_capacity(self.formats.len());
         for word in self.formats.iter().filter(|word| *word != "$") {
@@ -50,6 +51,22 @@ impl Media {
             if formats.iter().all(|format| format.payload_type != number) {
                 formats.push(self.rtp_format(number)?);
             }
+        }
+        for text in self.about("rtpmap", |subject| subject == "$").filter(|text| !text.starts_with('$')) {
+            let error = |cause| Error::new(&format!("a=rtpmap:$ {text}"), cause);
+            let format =
+                RtpFormat::from_rtpmap(0, text).ok_or_else(|| error("expected encoding/clock rate"))?;
+            let is_it = |(_, name, rate): &&(u8, &str, u32)| {
+                format.encoding.eq_ignore_ascii_case(name) && format.clock_rate == *rate
+            };
+            let mut numbers = STATIC_TYPES.iter().filter(is_it).map(|(number, ..)| *number).chain(96..128);
+            let payload_type =
+                numbers.find(|number| formats.iter().all(|other| other.payload_type != *number));
+            formats.push(RtpFormat {
+                payload_type: payload_type.ok_or_else(|| error("no payload type is free"))?,
+                parameters: self.about("fmtp", |subject| subject == "$").next().unwrap_or_default().into(),
+                ..format
+            });
         }
         Ok(formats)
     }
@@ -68,9 +85,14 @@ impl Media {
     }
 
     fn about_type(&self, attribute: &str, number: u8) -> Option<&str> {
-        self.attributes.iter().filter(|field| field.name.eq_ignore_ascii_case(attribute)).find_map(|field| {
+        self.about(attribute, move |subject| subject.parse() == Ok(number)).next()
+    }
+
+    fn about(&self, attribute: &str, is_meant: impl Fn(&str) -> bool) -> impl Iterator<Item = &str> {
+        let fields = self.attributes.iter().filter(move |field| field.name.eq_ignore_ascii_case(attribute));
+        fields.filter_map(move |field| {
             let (subject, rest) = field.value.split_once([' ', '\t'])?;
-            (subject.parse() == Ok(number)).then(|| rest.trim_ascii())
+            is_meant(subject).then(|| rest.trim_ascii())
         })
     }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Json;
-use axum::body::Body;
+use axum::body::{Body, HttpBody};
 use axum::extract::{Path, Query, State};
 use axum::http::{HeaderMap, StatusCode, header};
 use axum::response::{AppendHeaders, IntoResponse, Response};
@@ -140,6 +140,10 @@ pub(super) async fn upload(
     Query(Choices { replace, .. }): Query<Choices>,
     body: Body,
 ) -> Result<(StatusCode, Json<Value>), Refusal> {
+    let too_large = || Refusal::new(StatusCode::PAYLOAD_TOO_LARGE, "an upload has at most 256 MiB");
+    if body.size_hint().lower() > MAX_UPLOAD as u64 {
+        return Err(too_large());
+    }
     let (library, shelf) = open(state, &shelf).await?;
     let (opener, mut pieces, mut size) = (Arc::clone(&library), body.into_data_stream(), 0);
     let mut upload = blocking(move || opener.begin_upload(shelf, &name)).await?;
@@ -148,7 +152,7 @@ pub(super) async fn upload(
         let piece = piece.map_err(|_| broken())?;
         size += piece.len();
         if size > MAX_UPLOAD {
-            return Err(Refusal::new(StatusCode::PAYLOAD_TOO_LARGE, "an upload has at most 256 MiB"));
+            return Err(too_large());
         }
         upload = blocking(move || upload.write(&piece).map(|()| upload)).await?;
     }

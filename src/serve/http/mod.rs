@@ -117,6 +117,9 @@ async fn welcome(
 ) -> io::Result<()> {
     stream.set_nodelay(true)?;
     socket2::SockRef::from(&stream).set_tcp_user_timeout(Some(PATIENCE_WITH_READER))?;
+    // A client may vanish in the middle of a body, when nothing of ours awaits its acknowledgement.
+    socket2::SockRef::from(&stream)
+        .set_tcp_keepalive(&socket2::TcpKeepalive::new().with_time(PATIENCE_WITH_READER))?;
     match &access.tls {
         Some(tls) => converse(timeout(PATIENCE, tls.accept(stream)).await??, routes, exit).await,
         None => converse(stream, routes, exit).await,

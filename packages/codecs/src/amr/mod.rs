@@ -18,6 +18,8 @@ pub static AMR: Encoding = Encoding {
     sample_based: false,
     frame_bytes: 31,
     max_packet_ms: MAX_PACKET_MS,
+    grain: 160,
+    usual_parameters: parameters::USUAL,
     agree: |ours, theirs| parameters::agree(Band::Narrow, ours, theirs),
 };
 
@@ -30,6 +32,8 @@ pub static AMR_WB: Encoding = Encoding {
     sample_based: false,
     frame_bytes: 60,
     max_packet_ms: MAX_PACKET_MS,
+    grain: 320,
+    usual_parameters: parameters::USUAL,
     agree: |ours, theirs| parameters::agree(Band::Wide, ours, theirs),
 };
 

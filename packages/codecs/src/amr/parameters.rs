@@ -5,6 +5,9 @@ use std::sync::Arc;
 use super::{Amr, Band};
 use crate::{Agreement, ModeRules, Unsupported};
 
+/// An offer must say that we can keep to a period (8.3.1).
+pub(super) const USUAL: &str = "mode-change-capability=2";
+
 #[derive(Default, Clone, Copy)]
 struct Parameters {
     octet_aligned: Option<bool>,
@@ -29,6 +32,8 @@ impl Parameters {
                 text.trim_ascii().parse().ok().filter(|number| range.contains(number)).ok_or_else(refusal)
             };
             match name.trim_ascii().to_ascii_lowercase().as_str() {
+                // H.248 leaves the value to us, and we have no wish.
+                _ if value.trim_ascii() == "$" => {}
                 "octet-align" => read.octet_aligned = Some(number(0..=1, value)? == 1),
                 "mode-change-period" => read.period = Some(number(1..=2, value)?),
                 "mode-change-neighbor" => read.neighbours_only = Some(number(0..=1, value)? == 1),

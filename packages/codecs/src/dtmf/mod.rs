@@ -53,6 +53,9 @@ impl fmt::Display for Key {
     }
 }
 
+/// The most events that are read from one packet.
+pub const MAX_PACKED_EVENTS: usize = 4;
+
 /// A set of keys.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
 pub struct Keys(u16);
@@ -62,6 +65,26 @@ impl Keys {
 
     pub fn contains(self, key: Key) -> bool {
         self.0 >> key.0 & 1 == 1
+    }
+
+    /// The keys among the events of an `fmtp` line, such as `0-11,16`. With no list there are all (2.4.1).
+    pub fn from_events(list: &str) -> Self {
+        let has = |part: &str, code: u8| {
+            let (first, last) = part.split_once('-').unwrap_or((part, part));
+            Some((first.trim().parse::<u16>().ok()?..=last.trim().parse().ok()?).contains(&code.into()))
+        };
+        let is_listed = |key: &Key| list.split(',').any(|part| has(part, key.0).unwrap_or(true));
+        Key::all().filter(is_listed).collect()
+    }
+
+    /// The list for an `fmtp` line.
+    pub fn to_events(self) -> String {
+        let codes = Vec::from_iter(self.iter().map(|key| key.0));
+        let range = |run: &[u8]| match run {
+            [first, .., last] => format!("{first}-{last}"),
+            _ => run[0].to_string(),
+        };
+        Vec::from_iter(codes.chunk_by(|one, next| one + 1 == *next).map(range)).join(",")
     }
 
     pub fn iter(self) -> impl Iterator<Item = Key> {
@@ -95,6 +118,16 @@ impl EventPayload {
             volume: flags & 0x3F,
             duration: u16::from_be_bytes([high, low]),
         })
+    }
+
+    /// Each event of a packet with its timestamp. One that has ended may be followed at once by the next (2.5.1.5).
+    pub fn read_all(timestamp: u32, payload: &[u8]) -> impl Iterator<Item = (u32, Self)> {
+        let mut events = payload.chunks_exact(4).flat_map(Self::read);
+        std::iter::successors(events.next().map(|first| (timestamp, first)), move |(timestamp, last)| {
+            let next = events.next().filter(|next| last.end && last.duration > 0 && next.duration > 0)?;
+            Some((timestamp.wrapping_add(last.duration.into()), next))
+        })
+        .take(MAX_PACKED_EVENTS)
     }
 
     pub fn to_bytes(self) -> [u8; 4] {

@@ -17,6 +17,8 @@ pub static OPUS: Encoding = Encoding {
     sample_based: false,
     frame_bytes: 120,
     max_packet_ms: 120,
+    grain: 120,
+    usual_parameters: "",
     agree: |_, theirs| Ok(agreement(theirs.unwrap_or_default())),
 };
 
@@ -30,12 +32,16 @@ const MAX_SAMPLES: usize = 960;
 #[derive(Debug)]
 struct Opus {
     mode: u8,
+    max_bit_rate: Option<u32>,
 }
 
 impl Opus {
     fn within(bit_rate: Option<i32>) -> Arc<dyn Codec> {
         let fitting = BIT_RATES.iter().rposition(|&each| bit_rate.is_none_or(|limit| each <= limit));
-        Arc::new(Self { mode: fitting.unwrap_or(0) as u8 })
+        Arc::new(Self {
+            mode: fitting.unwrap_or(0) as u8,
+            max_bit_rate: bit_rate.map(|limit| limit.max(BIT_RATES[0]) as u32),
+        })
     }
 }
 
@@ -53,9 +59,13 @@ impl Codec for Opus {
         &OPUS
     }
 
-    /// A frame that is received has mode 0, and so may always be relayed.
+    /// A frame that is received has mode 0, whatever its size.
     fn modes(&self) -> ModeRules {
         ModeRules { set: (2 << self.mode) - 1, ..ModeRules::SINGLE }
+    }
+
+    fn max_bit_rate(&self) -> Option<u32> {
+        self.max_bit_rate
     }
 
     fn unpack(&self, payload: &[u8], frames: &mut Frames) -> Result<(), Malformed> {

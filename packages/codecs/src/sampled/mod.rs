@@ -24,6 +24,8 @@ pub static PCMA: Encoding = Encoding {
     sample_based: true,
     frame_bytes: 160,
     max_packet_ms: MAX_PACKET_MS,
+    grain: 1,
+    usual_parameters: "",
     agree: |_, _| Ok(agreement(&PCMA)),
 };
 

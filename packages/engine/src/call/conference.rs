@@ -40,7 +40,10 @@ impl Call {
         // Comfort noise, which has no length, belongs to whichever law is being spoken.
         member.jitter.take_if(|jitter| jitter.encoding() != codec.encoding() && scratch.frames.samples() > 0);
         let jitter = member.jitter.get_or_insert_with(|| JitterBuffer::new(codec, output.now));
-        jitter.push(packet, &scratch.frames, jitter_limit(&leg.settings), output.now);
+        let discarded = jitter.push(packet, &scratch.frames, jitter_limit(&leg.settings), output.now);
+        if discarded > 0 {
+            leg.session.count_discarded(discarded);
+        }
     }
 
     fn take_voice(&mut self, index: usize, beat: Instant, scratch: &mut Scratch, output: &mut Output<'_>) {

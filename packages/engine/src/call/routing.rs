@@ -69,6 +69,8 @@ impl Call {
             Verdict::Use(missing) => leg.pass_over(missing),
             Verdict::Restart => leg.timeline.restart(),
             Verdict::Held => return,
+            // In a conference, the jitter buffer tells what is too late.
+            Verdict::Late if leg.member.is_some() => return leg.session.count_drop(Fault::Late, output),
             Verdict::Late => return leg.session.count_late(output),
         }
         self.deliver(source, &packet, scratch, output);
@@ -110,20 +112,34 @@ impl Call {
         output: &mut Output<'_>,
     ) {
         let leg = &mut self.legs[source];
-        if let (Some(&Payload::Keys(rate)), Ok(event)) =
-            (leg.settings.payload(packet.payload_type), EventPayload::read(packet.payload))
-        {
-            leg.keys.receive_event(packet.timestamp, event, rate, output.now, &mut scratch.key_changes);
-            return self.keys_changed(source, &mut scratch.key_changes, output);
+        match (leg.settings.payload(packet.payload_type), EventPayload::read(packet.payload)) {
+            // It has only taken a sequence number.
+            (None, _) => return,
+            (Some(&Payload::Keys(rate)), Ok(_)) => {
+                for (timestamp, event) in EventPayload::read_all(packet.timestamp, packet.payload) {
+                    leg.keys.receive_event(timestamp, event, rate, output.now, &mut scratch.key_changes);
+                }
+                return self.keys_changed(source, &mut scratch.key_changes, output);
+            }
+            _ => {}
         }
         let Ok(encoding) = unpack(&leg.settings, packet, &mut scratch.frames).map(Codec::encoding) else {
             leg.timeline.miss(1);
             return leg.session.count_drop(Fault::Malformed, output);
         };
+        let (mut packet, repeated) = (*packet, leg.timeline.overlap(packet.timestamp));
+        // RFC 4867 4.1: a packet may begin with frames that earlier ones have had.
+        if encoding.grain == encoding.frame_samples()
+            && (1..scratch.frames.samples()).contains(&repeated)
+            && repeated % encoding.grain == 0
+        {
+            scratch.frames.move_front(repeated, output.packet_frames);
+            packet.timestamp = packet.timestamp.wrapping_add(repeated);
+        }
         if leg.settings.reports_metrics && scratch.frames.samples() > 0 {
             leg.bursts.packet_time = to_time(scratch.frames.samples(), encoding.rate);
         }
-        let gap = leg.timeline.place(packet, scratch.frames.samples(), encoding.rate, output.now);
+        let gap = leg.timeline.place(&packet, scratch.frames.samples(), encoding.rate, output.now);
         leg.outbound.request_mode(encoding, scratch.frames.mode_request, output.now);
         leg.keys.sound_arrived(output.now, &mut scratch.key_changes);
         self.keys_changed(source, &mut scratch.key_changes, output);

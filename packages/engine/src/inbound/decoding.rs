@@ -84,11 +84,11 @@ impl Decoding {
     }
 
     fn make_up(&mut self, kind: FrameKind, samples: u32, pcm: &mut Vec<i16>) {
-        let frame = self.encoding.frame_samples();
-        if self.encoding.sample_based {
-            self.decoder.decode(Frame::empty(kind, samples), pcm);
-        } else {
-            (0..samples / frame).for_each(|_| self.decoder.decode(Frame::empty(kind, frame), pcm));
+        let (frame, mut left) = (self.encoding.frame_samples(), samples - samples % self.encoding.grain);
+        while left > 0 {
+            let length = if self.encoding.sample_based { left } else { left.min(frame) };
+            self.decoder.decode(Frame::empty(kind, length), pcm);
+            left -= length;
         }
     }
 

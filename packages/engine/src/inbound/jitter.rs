@@ -122,8 +122,14 @@ impl JitterBuffer {
         is_plausible.then_some(newest.position + advance)
     }
 
-    /// `limit` is the most jitter to allow for.
-    pub(crate) fn push(&mut self, packet: &Packet<'_>, frames: &Frames, limit: Duration, now: Instant) {
+    /// `limit` is the most jitter to allow for. Returns the number of packets that are too late or find no room.
+    pub(crate) fn push(
+        &mut self,
+        packet: &Packet<'_>,
+        frames: &Frames,
+        limit: Duration,
+        now: Instant,
+    ) -> u64 {
         let (now, frame) = (self.clock(now), self.units(20));
         let mut position = self.place(packet, now).unwrap_or_else(|| {
             // The new count goes on where the old would have come to.
@@ -150,11 +156,14 @@ impl JitterBuffer {
         }
         let oldest =
             position - self.units(limit.as_millis() as i64 + i64::from(MAX_PACKET_MS) + MAX_EXCESS_MS);
+        let mut discarded = if position <= self.cursor { samples } else { 0 };
         while self.queue.len() > MAX_ENTRIES
             || self.queue.front().is_some_and(|entry| entry.position < oldest)
         {
+            discarded += self.queue[0].frame.samples;
             self.drop_front();
         }
+        discarded.checked_div(samples).unwrap_or(0).into()
     }
 
     fn insert(&mut self, position: i64, frame: Frame<'_>) {

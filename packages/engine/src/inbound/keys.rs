@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use mrfp_codecs::dtmf::{EventPayload, Key};
+use mrfp_codecs::dtmf::{EventPayload, Key, MAX_PACKED_EVENTS};
 
 use crate::to_time;
 
@@ -41,8 +41,8 @@ struct Press {
 #[derive(Default)]
 pub(super) struct KeyReceiver {
     press: Option<Press>,
-    /// Repeats of its end may come after the next press has begun.
-    previous: Option<(Key, u32)>,
+    /// Repeats of their ends may come after the next press has begun.
+    previous: [Option<(Key, u32)>; MAX_PACKED_EVENTS - 1],
 }
 
 impl KeyReceiver {
@@ -64,7 +64,12 @@ impl KeyReceiver {
             press.timestamp == timestamp && !replayed
         });
         if !continues {
-            if event.end && self.previous == Some((key, timestamp)) {
+            // The last packet of a segment is repeated among those of the next (2.5.1.4).
+            let is_earlier_segment = self.press.as_ref().is_some_and(|press| {
+                !press.earlier_segments.is_zero()
+                    && (key, timestamp.wrapping_add(SEGMENT)) == (press.key, press.timestamp)
+            });
+            if is_earlier_segment || (event.end && self.previous.contains(&Some((key, timestamp)))) {
                 return changes;
             }
             changes[0] = self.time_out(Duration::ZERO, now);
@@ -72,7 +77,8 @@ impl KeyReceiver {
             let (earlier_segments, length) = Default::default();
             let press =
                 Press { key, timestamp, earlier_segments, length, state: State::Down, last_news: now };
-            self.previous = self.press.replace(press).map(|press| (press.key, press.timestamp));
+            self.previous.rotate_right(1);
+            self.previous[0] = self.press.replace(press).map(|press| (press.key, press.timestamp));
         }
         if let Some(press) = self.press.as_mut().filter(|press| press.state == State::Down) {
             press.length = press.length.max(press.earlier_segments + to_time(event.duration.into(), rate));

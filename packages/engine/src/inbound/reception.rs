@@ -19,6 +19,7 @@ pub(crate) struct Reception {
     /// Bit n is the packet that is n before the highest.
     seen: u64,
     is_duplicate: bool,
+    after_stray: Option<u16>,
     expected: u32,
     received: u32,
     /// `expected` and `received` at the last report.
@@ -41,7 +42,16 @@ impl Reception {
         statistics: &LegStatistics,
     ) {
         let mut step = packet.sequence.wrapping_sub(self.highest as u16) as i16;
+        statistics.packets_received.add(1);
+        statistics.octets_received.add(packet.payload.len() as u64);
         if self.ssrc != Some(packet.ssrc) || !PLAUSIBLE_STEP.contains(&step) {
+            // A.1: only a second packet in sequence shows a new start.
+            let stray = self.after_stray.replace(packet.sequence.wrapping_add(1));
+            if self.ssrc == Some(packet.ssrc) && stray != Some(packet.sequence) {
+                self.is_duplicate = false;
+                return;
+            }
+            statistics.packets_expected.add((self.ssrc == Some(packet.ssrc)).into());
             *self = Self {
                 ssrc: Some(packet.ssrc),
                 highest: u32::from(packet.sequence).wrapping_sub(1),
@@ -57,9 +67,7 @@ impl Reception {
         }
         self.highest = self.highest.wrapping_add(step);
         (self.expected, self.received) = (self.expected.wrapping_add(step), self.received.wrapping_add(1));
-        statistics.packets_received.add(1);
         statistics.packets_expected.add(step.into());
-        statistics.octets_received.add(packet.payload.len() as u64);
 
         let Some(rate) = rate else { return };
         if let Some((timestamp, arrival)) = self.last.replace((packet.timestamp, now)) {

@@ -55,6 +55,11 @@ impl Timeline {
         self.missing = self.missing.saturating_add(packets);
     }
 
+    /// How far a packet reaches back before the end of the last.
+    pub(crate) fn overlap(&self, timestamp: u32) -> u32 {
+        self.expected.map_or(0, |(next, ..)| next.wrapping_sub(timestamp))
+    }
+
     pub(crate) fn place(&mut self, packet: &Packet<'_>, samples: u32, rate: u32, now: Instant) -> Gap {
         let missing = std::mem::take(&mut self.missing);
         // Some senders, such as ffmpeg with Opus, mark every packet.

@@ -29,6 +29,8 @@ pub(super) struct Audio {
     pub(super) modes: ModeControl,
     obey_by: Option<Instant>,
     transcode_until: Option<Instant>,
+    /// What the other party has lately sent beyond the bit rate that this one takes.
+    excess_bits: u32,
     coder: Option<Box<Coder>>,
     /// The silence that the last flush added to complete a frame.
     padding: u32,
@@ -43,6 +45,7 @@ impl Audio {
             modes,
             obey_by: None,
             transcode_until: None,
+            excess_bits: 0,
             coder: None,
             padding: 0,
         }
@@ -75,7 +78,9 @@ impl Audio {
             return self.packer.format.comfort_noise.is_some()
                 || frames.iter().all(|frame| frame.kind == FrameKind::Speech);
         }
-        if frames.iter().any(|frame| frame.samples > self.packer.packet_samples) {
+        if self.exceeds_bit_rate(frames, gap)
+            || frames.iter().any(|frame| frame.samples > self.packer.packet_samples)
+        {
             self.transcode_until = Some(now + KEEP_TRANSCODING);
         }
         let mut modes = self.modes.clone();
@@ -89,6 +94,16 @@ impl Audio {
             modes.sent(frame.mode, number);
         }
         self.transcode_until.is_none_or(|until| until <= now)
+    }
+
+    /// A variable rate may run ahead by half a second's worth.
+    fn exceeds_bit_rate(&mut self, frames: &Frames, gap: u32) -> bool {
+        let Some(limit) = self.packer.format.codec.max_bit_rate() else { return false };
+        let allowed =
+            (u64::from(frames.samples()) + u64::from(gap)) * u64::from(limit) / u64::from(self.encoding.rate);
+        let excess = (u64::from(self.excess_bits) + 8 * frames.bytes() as u64).saturating_sub(allowed);
+        self.excess_bits = excess.min((limit / 2).into()) as u32;
+        excess > self.excess_bits.into()
     }
 
     pub(super) fn push(
@@ -159,7 +174,7 @@ impl Audio {
     /// Leaves a gap in the timestamps, of whole frames if the codec has frames.
     pub(super) fn skip(&mut self, samples: u32, stream: &mut Stream, output: &mut Output<'_>) {
         self.flush(stream, output);
-        let unit = if self.encoding.sample_based { 1 } else { self.encoding.frame_samples() };
+        let unit = self.encoding.grain;
         stream.skip((samples.saturating_sub(std::mem::take(&mut self.padding)) + unit / 2) / unit * unit);
     }
 }

@@ -80,8 +80,9 @@ impl Outbound {
 
     fn set_format(&mut self, format: Option<&SendFormat>, output: &mut Output<'_>) {
         let before = self.audio.as_ref().map(|audio| &audio.packer.format);
-        let facts =
-            |each: &SendFormat| (each.payload_type, each.packet_ms, each.keys, each.comfort_noise, each.dtx);
+        let facts = |each: &SendFormat| {
+            (each.payload_type, each.packet_ms, each.keys, each.known_keys, each.comfort_noise, each.dtx)
+        };
         if before
             .zip(format)
             .is_some_and(|(old, new)| Arc::ptr_eq(&old.codec, &new.codec) && facts(old) == facts(new))
@@ -230,6 +231,8 @@ impl Outbound {
 
     pub(crate) fn key(&mut self, change: KeyChange, output: &mut Output<'_>) {
         match change {
+            KeyChange::Down { key, .. }
+                if self.format().is_some_and(|format| !format.known_keys.contains(key)) => {}
             KeyChange::Down { key, volume } if self.stream.to.is_some() && self.audio.is_some() => {
                 self.audio.iter_mut().for_each(|audio| audio.flush(&mut self.stream, output));
                 self.feed = None;

@@ -244,7 +244,8 @@ impl<P: Logic> Worker<P> {
                     let closes = matches!(order, Order::Close);
                     self.plane.order(call, leg, order, now, &mut self.sockets);
                     if closes {
-                        self.sockets.legs.remove(&leg);
+                        // Closing would not do while a child that is being spawned has a copy.
+                        self.detach(leg);
                     }
                 }
                 Command::Attach(call, leg, ports) => {
@@ -270,7 +271,7 @@ impl<P: Logic> Worker<P> {
     }
 
     fn attach(&mut self, call: CallId, leg: LegId, ports: Option<(PortPair, Hosts)>) {
-        self.sockets.legs.remove(&leg);
+        self.detach(leg);
         let Some((ports, hosts)) = ports else { return };
         let register = |channel| self.poller.watch(ports.socket(channel), token(leg, channel));
         match [Channel::Rtp, Channel::Rtcp].into_iter().try_for_each(register) {

@@ -1,6 +1,7 @@
 //! The media plane on a virtual clock.
 
 mod amr;
+mod clauses;
 mod codecs;
 mod conference;
 mod jitter;

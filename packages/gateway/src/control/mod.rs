@@ -246,7 +246,9 @@ impl Gateway {
         if let Some(intact) = error.intact.take() {
             self.take_message(Note::received(from, bytes), intact, now);
         }
-        match error.request {
+        // 8.2.2: a request whose id cannot be read is answered as if it were 0.
+        let has_no_id = !error.in_answer && error.code == ErrorCode::TRANSACTION_SYNTAX;
+        match error.request.or(has_no_id.then_some(mrfp_h248::TransactionId(0))) {
             Some(id) => self.send(from, version, Transaction::Reply(Reply::new(id, Err(error.descriptor())))),
             // Two ends that answered each other's errors would never stop.
             None if error.in_answer => {}

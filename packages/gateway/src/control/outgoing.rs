@@ -5,8 +5,8 @@ use std::time::{Instant, SystemTime};
 
 use mrfp_h248::transaction::Due;
 use mrfp_h248::{
-    AckRange, Action, Command, ContextId, Descriptor, EventSpec, ObservedEvent, ObservedEvents, Reply,
-    Request, RequestId, ServiceAddress, Services, TerminationId, Transaction, TransactionId, Verb,
+    AckRange, Action, Command, ContextId, Descriptor, EventSpec, Method, ObservedEvent, ObservedEvents,
+    Reply, Request, RequestId, ServiceAddress, Services, TerminationId, Transaction, TransactionId, Verb,
 };
 
 use super::association::Attempt;
@@ -72,14 +72,15 @@ impl Gateway {
             && let Some(queued) = self.outbox.next()
         {
             let id = *queued.id.get_or_insert_with(|| self.requester.next_id());
-            let Notice { about, context, command, .. } = queued.notice.clone();
-            self.request(
-                (to, self.association.version_to_send()),
-                id,
-                Action::new(context, vec![command]),
-                Some(about),
-                now,
-            );
+            let Notice { about, context, mut command, .. } = queued.notice.clone();
+            let is_registration = about == Serial::ROOT
+                && matches!(&command.descriptors[..], [Descriptor::Services(it)] if it.method == Some(Method::Restart));
+            let version = if is_registration {
+                self.introduce(&mut command, self.association.version())
+            } else {
+                self.association.version_to_send()
+            };
+            self.request((to, version), id, Action::new(context, vec![command]), Some(about), now);
         }
     }
 
@@ -117,18 +118,22 @@ impl Gateway {
     fn register(&mut self, Attempt { to, method, reason }: Attempt, now: Instant) {
         tracing::info!(controller = %to, ?method, "registering");
         let mut command: Command = service_change(TerminationId::root(), method, reason);
+        let (id, version) = (self.requester.next_id(), self.introduce(&mut command, self.settings.version));
+        self.request((to, version), id, Action::new(ContextId::NULL, vec![command]), None, now);
+    }
+
+    /// Adds what a registration needs (7.2.8). Returns the version of its message, which is always 1 (11.3).
+    fn introduce(&self, command: &mut Command, version: u8) -> u8 {
         if let [Descriptor::Services(services)] = &mut command.descriptors[..] {
-            (services.profile, services.version) =
-                (Some(self.settings.profile.clone()), Some(self.settings.version));
+            (services.profile, services.version) = (Some(self.settings.profile.clone()), Some(version));
             services.time = Some(SystemTime::now().into());
         }
-        let id = self.requester.next_id();
-        // 11.3: the offer of a version is itself always in version 1.
-        self.request((to, 1), id, Action::new(ContextId::NULL, vec![command]), None, now);
+        1
     }
 
     pub(super) fn take_reply(&mut self, origin: &Origin, reply: &Reply, now: Instant) {
-        if reply.ack_required {
+        // D.1.4: a reply after a Pending is acknowledged at once.
+        if reply.ack_required || self.requester.is_pending(reply.id) {
             self.send(
                 origin.address,
                 origin.version,

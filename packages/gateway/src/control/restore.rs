@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashSet};
 use std::time::{Duration, Instant, SystemTime};
 
 use mrfp_h248::transaction::{Admission, StoreLimits};
-use mrfp_h248::{Command, ContextId, Mid, TransactionId};
+use mrfp_h248::{Command, ContextId, Mid, TerminationId, TransactionId};
 use mrfp_journal::{Entry, Frames};
 use mrfp_library::{Asset, Error, Reference};
 use rustc_hash::FxHashMap;
@@ -80,6 +80,11 @@ impl<'a> Legacy<'a> {
         self.latest.range((kind, 0)..=(kind, u32::MAX)).map(|(&(_, key), &dated)| (key, dated))
     }
 
+    /// Whether it can stand in a message.
+    fn is_name(&self, name: &str) -> bool {
+        self.gateway.is_binary || saved::is_text_name(name)
+    }
+
     /// By context and rank, each with its latest progress.
     fn terminations(&self) -> Vec<Inherited> {
         let read = |(_, roll): (u32, Dated<'a>)| {
@@ -88,7 +93,10 @@ impl<'a> Legacy<'a> {
         let (roll, called) = self.all(kind::ROLL).find_map(read).unzip();
         let (mut called, mut all) = (FxHashMap::from_iter(called.unwrap_or_default()), Vec::new());
         for (number, Dated { body, age, frame }) in self.all(kind::TERMINATION) {
-            let Some(mut saved) = saved::read::<saved::Termination>(body) else { continue };
+            let Some(mut saved) = saved::read::<saved::Termination>(body).filter(|it| self.is_name(&it.name))
+            else {
+                continue;
+            };
             let since = match (roll.filter(|roll| roll.frame > frame), called.remove(&number)) {
                 (None, _) => age,
                 (Some(_), None) => continue,
@@ -101,7 +109,17 @@ impl<'a> Legacy<'a> {
             commands.iter_mut().for_each(|command| command.terminations[0] = saved.name.as_str().into());
             all.push(Inherited { serial: Serial(number), saved, commands, since: [age, since] });
         }
-        all.retain(|each| ContextId(each.saved.context).is_specific() == (each.serial != Serial::ROOT));
+        let mut names = HashSet::new();
+        all.retain(|Inherited { serial, saved, .. }| {
+            let (name, is_root) = (TerminationId::from(saved.name.as_str()), *serial == Serial::ROOT);
+            let context = ContextId(saved.context);
+            let fits = if is_root {
+                context == ContextId::NULL && saved.streams.is_empty()
+            } else {
+                context.is_specific()
+            };
+            fits && name.is_root() == is_root && names.insert(name)
+        });
         all.sort_by_key(|each| (each.saved.context, each.saved.rank));
         all
     }
@@ -168,8 +186,9 @@ impl Gateway {
             for saved::Notice { id, context, termination, script } in
                 saved::read::<Vec<_>>(dated.body).unwrap_or_default()
             {
-                let Some(Command { verb, descriptors, .. }) =
-                    saved::commands(&script).and_then(|mut all| all.pop())
+                let Some(Command { verb, descriptors, .. }) = saved::commands(&script)
+                    .and_then(|mut all| all.pop())
+                    .filter(|_| legacy.is_name(&termination))
                 else {
                     continue;
                 };

@@ -186,10 +186,14 @@ impl Gateway {
     }
 
     pub(super) fn refuse_waiting(&mut self, now: Instant) {
-        for Waiting { origin, request, .. } in std::mem::take(&mut self.waiting.queue) {
+        for Waiting { origin, request, pendings, .. } in std::mem::take(&mut self.waiting.queue) {
             let error =
                 ErrorCode::SERVICE_UNAVAILABLE.because("all calls were ended while the request waited");
-            self.finish(&origin, Reply::new(request.id, Err(error)), now);
+            self.finish(
+                &origin,
+                Reply { ack_required: pendings > 0, ..Reply::new(request.id, Err(error)) },
+                now,
+            );
         }
     }
 

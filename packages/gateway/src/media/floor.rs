@@ -63,6 +63,9 @@ impl Membership {
         if is_set_up(local, "active") || remote.is_some_and(|remote| is_set_up(remote, "passive")) {
             return Err(ErrorCode::UNSUPPORTED_VALUE.because("the far end must open the BFCP connection"));
         }
+        if remote.is_some_and(|remote| remote.attribute("floorctrl").any(|roles| roles == "s-only")) {
+            return Err(ErrorCode::UNSUPPORTED_VALUE.because("the far end must be a floor control client"));
+        }
         let guest = match remote.filter(|remote| remote.port != Choice::Given(0)) {
             Some(Offer { connection: Connection::Open(_), .. }) => Guest::Anyone,
             // A hold does not end the connection.

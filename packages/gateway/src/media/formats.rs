@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
+use mrfp_codecs::dtmf::Keys;
 use mrfp_codecs::{Agreement, ENCODINGS, Encoding};
 use mrfp_engine::{Payload, SendFormat, video};
 use mrfp_sdp::{Field, RtpFormat};
@@ -60,10 +61,14 @@ fn codecs(formats: &[RtpFormat]) -> Result<Vec<(&RtpFormat, &'static Encoding)>,
 pub(super) fn supported() -> Vec<RtpFormat> {
     let codecs = ENCODINGS.iter().map(|each| RtpFormat {
         channels: (each.channels > 1).then_some(each.channels),
+        parameters: each.usual_parameters.into(),
         ..RtpFormat::new(each.usual_type, each.name, each.rate)
     });
-    let others = [(100, EVENTS, 16_000), (101, EVENTS, 8000), (110, EVENTS, 48_000), (13, NOISE, 8000)];
-    codecs.chain(others.map(|(payload_type, name, rate)| RtpFormat::new(payload_type, name, rate))).collect()
+    let events = [(100, 16_000), (101, 8000), (110, 48_000)].map(|(payload_type, rate)| RtpFormat {
+        parameters: Keys::ALL.to_events().into(),
+        ..RtpFormat::new(payload_type, EVENTS, rate)
+    });
+    codecs.chain(events).chain([RtpFormat::new(13, NOISE, 8000)]).collect()
 }
 
 /// Local's formats, with what it leaves open taken from Remote or else from all that we support.
@@ -125,7 +130,9 @@ fn common<'a>(
 /// The telephone-event type at the codec's rate, else at 8000, preferring one that the other side has.
 fn events<'a>(formats: &'a [RtpFormat], others: &[RtpFormat], rate: u32) -> Option<&'a RtpFormat> {
     let is_events = |format: &&RtpFormat| {
-        format.encoding.eq_ignore_ascii_case(EVENTS) && ([8000, 16_000, rate].contains(&format.clock_rate))
+        format.encoding.eq_ignore_ascii_case(EVENTS)
+            && [8000, 16_000, rate].contains(&format.clock_rate)
+            && Keys::from_events(&format.parameters) != Keys::default()
     };
     let is_shared = |format: &RtpFormat| {
         others.iter().filter(is_events).any(|other| other.clock_rate == format.clock_rate)
@@ -146,7 +153,8 @@ impl Kept {
         let codec = &agreement.receive;
         self.push(format, Payload::Audio(Arc::clone(codec)));
         if let Some(events) = events(among, others, codec.encoding().rate) {
-            let parameters = if events.parameters.is_empty() { "" } else { "0-15" }.into();
+            let keys = (!events.parameters.is_empty()).then(|| Keys::from_events(&events.parameters));
+            let parameters = keys.map(Keys::to_events).unwrap_or_default().into();
             self.push(RtpFormat { parameters, ..events.clone() }, Payload::Keys(events.clock_rate));
         }
         let noise =
@@ -227,7 +235,11 @@ fn send_format(kept: &Kept, remote: &Offer) -> Option<SendFormat> {
         kept.payloads[1..].iter().take_while(|(_, each)| !matches!(each, Payload::Audio(_)))
     {
         match payload {
-            Payload::Keys(rate) => format.keys = Some((*payload_type, *rate)),
+            Payload::Keys(rate) => {
+                let events = kept.formats.iter().find(|events| events.payload_type == *payload_type)?;
+                (format.keys, format.known_keys) =
+                    (Some((*payload_type, *rate)), Keys::from_events(&events.parameters));
+            }
             _ => format.comfort_noise = Some(*payload_type),
         }
     }

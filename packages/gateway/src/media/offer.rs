@@ -1,6 +1,6 @@
 //! What a Local or Remote descriptor asks for.
 
-use std::net::{IpAddr, SocketAddr};
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 
 use mrfp_h248::{ErrorCode, SessionText};
 use mrfp_sdp::{Choice, Connection, Family, Field, Media, RtpFormat, Session};
@@ -21,8 +21,18 @@ const KINDS: [(Medium, &str); 5] = [
     (Medium::Floor, BFCP),
 ];
 /// Those of video and of floor control that are read.
-const ATTRIBUTES: [&str; 9] =
-    ["rtcp-fb", "framerate", "framesize", "imageattr", "setup", "connection", "confid", "userid", "floorid"];
+const ATTRIBUTES: [&str; 10] = [
+    "rtcp-fb",
+    "framerate",
+    "framesize",
+    "imageattr",
+    "setup",
+    "connection",
+    "confid",
+    "userid",
+    "floorid",
+    "floorctrl",
+];
 
 /// One alternative of a descriptor: one stream.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -41,6 +51,8 @@ pub(super) struct Offer {
     pub(super) bandwidths: Vec<Field>,
     /// With their names in lower case.
     pub(super) attributes: Vec<Field>,
+    /// By which `a=floorid` names the stream (RFC 4574).
+    label: Option<Field>,
     /// From `a=rtcp` (RFC 3605).
     rtcp: Option<(u16, Option<IpAddr>)>,
     /// From `b=RS:0` and `b=RR:0` (RFC 3556).
@@ -62,6 +74,7 @@ impl Default for Offer {
             ptime: None,
             maxptime: None,
             bandwidths: Vec::new(),
+            label: None,
             rtcp: None,
             without_rtcp: false,
             security: Terms::default(),
@@ -124,8 +137,9 @@ impl Offer {
                 let name = ATTRIBUTES.into_iter().find(|name| field.name.eq_ignore_ascii_case(name))?;
                 Some(Field::new(name, &field.value))
             });
-        let milliseconds = |name| match session.attribute_of(media, name) {
-            None | Some("$") => Ok(None),
+        let milliseconds = |name, usual| match session.attribute_of(media, name) {
+            None => Ok(None),
+            Some("$") => Ok(is_local.then_some(usual)),
             Some(text) => match text.parse::<f64>() {
                 Ok(ms) if ms >= 1.0 => Ok(Some(ms as u32)),
                 _ => Err(syntax(format_args!("a={name} is a number of milliseconds, at least 1"))),
@@ -133,18 +147,25 @@ impl Offer {
         };
         let rtcp = session.attribute_of(media, "rtcp").and_then(|text| {
             let mut words = text.split_ascii_whitespace();
-            Some((words.next()?.parse().ok()?, words.nth(2).and_then(|address| address.parse().ok())))
+            let port = words
+                .next()
+                .and_then(|port| if port == "$" && is_local { Some(0) } else { port.parse().ok() })?;
+            Some((port, words.nth(2).and_then(|address| address.parse().ok())))
         });
+        // Only a `$` leaves the far end's host open. One that is not named is as on hold.
+        let unsaid =
+            if is_local { Connection::Open(None) } else { Connection::Address(Ipv4Addr::UNSPECIFIED.into()) };
         let bandwidths = session.bandwidths.iter().chain(&media.bandwidths);
         Ok(Some(Self {
-            connection: session.connection_of(media).unwrap_or(Connection::Open(None)),
+            connection: session.connection_of(media).unwrap_or(unsaid),
+            label: session.attribute_of(media, "label").map(|label| Field::new("label", label)),
             port: media.port,
             protocol,
             medium,
             attributes: attributes.collect(),
             formats: if protocol == BFCP { Vec::new() } else { media.rtp_formats().map_err(syntax)? },
-            ptime: milliseconds("ptime")?,
-            maxptime: milliseconds("maxptime")?,
+            ptime: milliseconds("ptime", 20)?,
+            maxptime: milliseconds("maxptime", mrfp_codecs::MAX_PACKET_MS)?,
             bandwidths: bandwidths.filter(|field| field.value.parse::<u32>().is_ok()).cloned().collect(),
             rtcp,
             security: Terms::read(media, (given != "$").then_some(plain != given), is_local),
@@ -180,7 +201,12 @@ impl Offer {
 
     pub(super) fn rtcp_address(&self) -> Option<SocketAddr> {
         let rtp = self.address()?;
-        let (port, ip) = self.rtcp.or_else(|| Some((rtp.port().checked_add(1)?, None)))?;
+        // WebRTC writes `9 IN IP4 0.0.0.0` for what it does not know yet.
+        let fits = |ip: IpAddr| !ip.is_unspecified() && !ip.is_multicast() && ip.is_ipv4() == rtp.is_ipv4();
+        let given = self.rtcp.map(|(port, ip)| (port, ip.map(|ip| ip.to_canonical())));
+        let (port, ip) = given
+            .filter(|(port, ip)| *port != 0 && ip.is_none_or(fits))
+            .or_else(|| Some((rtp.port().checked_add(1)?, None)))?;
         Some((ip.unwrap_or(rtp.ip()), port).into())
     }
 
@@ -199,6 +225,7 @@ impl Offer {
         }
         kept.formats.iter().for_each(|format| media.push_rtp_format(format));
         media.attributes.extend_from_slice(&kept.attributes);
+        media.attributes.extend(self.label.clone());
         media.bandwidths.clone_from(&self.bandwidths);
         let times = [("ptime", self.ptime), ("maxptime", self.maxptime)];
         media.attributes.extend(times.into_iter().filter_map(|(name, ms)| Some(Field::new(name, ms?))));
@@ -224,6 +251,7 @@ impl Offer {
             formats: Vec::new(),
             attributes: Vec::new(),
             bandwidths: self.bandwidths.clone(),
+            label: self.label.clone(),
             security: Terms::default(),
             ..*self
         }

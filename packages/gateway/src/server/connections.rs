@@ -141,20 +141,24 @@ impl Connections {
     pub(super) async fn receive(&mut self) -> Input<'static> {
         loop {
             let accept = async {
-                match &self.listener {
-                    Some(listener) => listener.accept().await,
-                    None => std::future::pending().await,
+                let Some(listener) = &self.listener else { return std::future::pending().await };
+                loop {
+                    match listener.accept().await {
+                        Ok(accepted) => break accepted,
+                        // Most likely there is no file descriptor left, and only a Subtract can free one.
+                        Err(_) => sleep(Duration::from_millis(10)).await,
+                    }
                 }
             };
             tokio::select! {
                 // What a peer sent comes before the news that it has gone.
                 biased;
-                accepted = accept => match accepted {
-                    Ok((_, peer)) if !self.settings.trusts(peer.ip()) => return Input::Refused,
-                    Ok((stream, peer)) => self.admit(stream, peer),
-                    // Most likely there is no file descriptor left; trying again at once would spin.
-                    Err(_) => sleep(Duration::from_millis(10)).await,
-                },
+                (stream, peer) = accept => {
+                    if !self.settings.trusts(peer.ip()) {
+                        return Input::Refused;
+                    }
+                    self.admit(stream, peer);
+                }
                 Some((peer, message)) = self.inbox.recv() => return Input::Message(peer, message.into()),
                 Some(ended) = self.tasks.join_next_with_id() => {
                     if let Some(peer) = self.forget(ended) {
@@ -200,6 +204,7 @@ impl Connections {
 
     pub(super) async fn close(mut self) {
         self.links.clear();
-        let _ = timeout(LINGER, self.tasks.join_all()).await;
+        // `join_all` would panic on a task that was aborted.
+        let _ = timeout(LINGER, async { while self.tasks.join_next().await.is_some() {} }).await;
     }
 }

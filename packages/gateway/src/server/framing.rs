@@ -78,14 +78,21 @@ async fn read_record(reader: &mut ReadHalf<'_>) -> io::Result<Option<Vec<u8>>> {
     let (socket, mut message) = (reader.as_ref(), Vec::new());
     loop {
         // An association that is aborted or times out shows only as an error, and never as readable.
-        let receive = socket.async_io(Interest::READABLE | Interest::ERROR, || {
+        let failure = socket
+            .async_io(Interest::ERROR, || Err(socket.take_error()?.unwrap_or(ErrorKind::WouldBlock.into())));
+        let receive = socket.async_io(Interest::READABLE, || {
             let mut piece = [0; 8192];
             let buffers = &mut [IoSliceMut::new(&mut piece)];
             let received = recvmsg(socket, buffers, &mut RecvAncillaryBuffer::default(), RecvFlags::empty())?;
             message.extend_from_slice(&piece[..received.bytes]);
             Ok(received)
         });
-        match receive.await? {
+        let received = tokio::select! {
+            biased;
+            received = receive => received,
+            error = failure => error,
+        };
+        match received? {
             received if received.bytes == 0 => return Ok(None),
             _ if message.len() > MAX_MESSAGE_SIZE => {
                 return Err(invalid("a message is longer than 65535 bytes"));

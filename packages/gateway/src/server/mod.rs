@@ -201,7 +201,7 @@ impl Server {
             }
             gateway.switch.door_orders.drain(..).for_each(|(leg, order)| doors.order(leg, order));
             while let (Some(transmit), Some(network)) = (gateway.next_transmit(), &mut *network) {
-                network.send(transmit).await;
+                network.send(transmit);
             }
             while let Some(reference) = gateway.next_load() {
                 files::load(&gateway.library, reference, &loader);

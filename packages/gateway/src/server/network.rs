@@ -12,7 +12,7 @@ use crate::control::Transmit;
 use crate::{Settings, Transport};
 
 /// Room for a burst of some thousand commands, where the system allows it.
-const RECEIVE_BUFFER: usize = 4 << 20;
+const BUFFER_BYTES: usize = 4 << 20;
 
 pub(super) enum Input<'a> {
     Message(SocketAddr, Cow<'a, [u8]>),
@@ -36,7 +36,9 @@ impl Network {
         }
         let socket = std::net::UdpSocket::bind(settings.listen)?;
         socket.set_nonblocking(true)?;
-        SockRef::from(&socket).set_recv_buffer_size(RECEIVE_BUFFER)?;
+        SockRef::from(&socket).set_recv_buffer_size(BUFFER_BYTES)?;
+        // What waits for a neighbour that does not answer ARP must not fill it.
+        SockRef::from(&socket).set_send_buffer_size(BUFFER_BYTES)?;
         let address = socket.local_addr()?;
         Ok((Self::Datagrams(UdpSocket::from_std(socket)?, vec![0; 1 << 16]), address))
     }
@@ -61,11 +63,11 @@ impl Network {
     }
 
     /// It never waits for a peer.
-    pub(super) async fn send(&mut self, transmit: Transmit) {
+    pub(super) fn send(&mut self, transmit: Transmit) {
         match self {
             Self::Connections(connections) => connections.send(transmit),
             Self::Datagrams(socket, _) => {
-                if let Err(error) = socket.send_to(&transmit.message, transmit.to).await {
+                if let Err(error) = SockRef::from(&*socket).send_to(&transmit.message, &transmit.to.into()) {
                     tracing::debug!(to = %transmit.to, %error, "cannot send");
                 }
             }

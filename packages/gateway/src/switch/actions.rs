@@ -250,7 +250,11 @@ impl Switch {
                 run.context,
                 verb,
                 id.clone(),
-                if united.len() > MAX_UNITED { Err(too_many()) } else { Ok(united) },
+                if united.len() > MAX_UNITED || united.iter().any(is_too_long) {
+                    Err(too_many())
+                } else {
+                    Ok(united)
+                },
             );
         }
         succeeded
@@ -291,11 +295,40 @@ impl Switch {
     }
 }
 
-/// Adds the descriptors that are new, until there are too many.
+fn add_new<T: PartialEq>(list: &mut Vec<T>, items: impl IntoIterator<Item = T>) {
+    for item in items {
+        if list.len() <= MAX_UNITED && !list.contains(&item) {
+            list.push(item);
+        }
+    }
+}
+
+fn is_too_long(descriptor: &Descriptor) -> bool {
+    MAX_UNITED
+        < match descriptor {
+            Descriptor::Signals(entries) => entries.len(),
+            Descriptor::EventBuffer(specs) => specs.len(),
+            Descriptor::Events(events) => events.events.len(),
+            _ => 0,
+        }
+}
+
+/// Lists are joined (6.2.2). A descriptor that can hold each item only once is repeated where it differs.
 fn unite(united: &mut Vec<Descriptor>, descriptors: Vec<Descriptor>) {
+    use Descriptor::{Empty, EventBuffer, Events, Packages, Signals};
     for descriptor in descriptors {
-        if united.len() <= MAX_UNITED && !united.contains(&descriptor) {
-            united.push(descriptor);
+        let place = united.iter_mut().find(|each| match (&**each, &descriptor) {
+            (Events(one), Events(other)) => one.request == other.request,
+            (one, other) => one.name() == other.name(),
+        });
+        match (place, descriptor) {
+            (Some(_), Empty(_)) => {}
+            (Some(empty @ Empty(_)), descriptor) => *empty = descriptor,
+            (Some(Signals(all)), Signals(entries)) => add_new(all, entries),
+            (Some(Packages(all)), Packages(packages)) => add_new(all, packages),
+            (Some(EventBuffer(all)), EventBuffer(specs)) => add_new(all, specs),
+            (Some(Events(all)), Events(events)) => add_new(&mut all.events, events.events),
+            (_, descriptor) => add_new(united, [descriptor]),
         }
     }
 }

@@ -97,8 +97,12 @@ impl Amendment {
         present.chain(planned().filter(|stream| termination.stream(stream.id).is_none()))
     }
 
+    /// Those with ports come first, since a signal that names no stream takes the first of its medium.
     fn media(&self, termination: &Termination) -> Vec<(u16, Medium)> {
-        self.streams(termination).map(|stream| (stream.id, stream.medium)).collect()
+        let those = |is_open: bool| {
+            self.streams(termination).filter(move |stream| stream.is_open(stream.medium) == is_open)
+        };
+        those(true).chain(those(false)).map(|stream| (stream.id, stream.medium)).collect()
     }
 
     fn plan_digit_map(&mut self, termination: &Termination, map: &DigitMap) -> Outcome<()> {

@@ -178,7 +178,7 @@ impl Switch {
     }
 
     /// The number of things that it holds for calls.
-    #[cfg(test)]
+    #[cfg(any(test, feature = "fuzzing"))]
     pub(crate) fn holdings(&self) -> usize {
         let timers = self.timers.iter().filter(|(_, serial)| *serial != Serial::ROOT).count();
         let own =

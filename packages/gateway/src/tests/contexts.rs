@@ -13,7 +13,9 @@ fn wildcards_reach_what_they_cover_and_answer_by_context() {
     assert_eq!(rig.ok("C=*{AV=ROOT{AT{}}}"), "C=1{AV=ROOT},C=2{AV=ROOT},C=3{AV=ROOT}");
     assert_eq!(rig.ok("C=*{AV=rtp/3{AT{}}}"), "C=2{AV=rtp/3}");
     assert_eq!(rig.ok("C=1{MF=*{SG{cg/dt}}}"), "C=1{MF=rtp/1,MF=ip/2}");
-    assert_eq!(rig.ok("C=*{W-AV=ip/*{AT{SG}}}"), "C=*{AV=ip/*{SG{cg/dt},SG}}");
+    assert_eq!(rig.ok("C=*{W-AV=ip/*{AT{SG}}}"), "C=*{AV=ip/*{SG{cg/dt}}}");
+    rig.ok("C=3{MF=*{SG{cg/rt}}}");
+    assert_eq!(rig.ok("C=*{W-AV=*{AT{SG}}}"), "C=*{AV=*{SG{cg/dt,cg/rt}}}");
     assert_eq!(rig.ok("C=*{W-S=ip/*}"), "C=*{S=ip/*}");
     assert_eq!(rig.ok("C=*{S=[rtp/1,rtp/3]{AT{}}}"), "C=1{S=rtp/1},C=2{S=rtp/3}");
     assert_eq!((rig.code("C=*{W-S=*}"), rig.ok("C=*{AV=ROOT{AT{}}}")), (431, "C=-{AV=ROOT}".into()));

@@ -188,3 +188,39 @@ fn an_offer_that_begins_with_evs_falls_back_to_the_next_codec() {
         assert!(reply.contains(answer) && !reply.contains("EVS"), "{reply}");
     }
 }
+
+#[test]
+fn what_local_leaves_open_comes_back_with_a_value() {
+    let mut rig = Rig::new();
+    let local = "m=audio $ RTP/AVP $\na=rtpmap:$ AMR/8000\na=fmtp:$ octet-align=1;mode-set=$\na=ptime:$\na=rtcp:$\na=label:7";
+    let reply = rig.ok(&format!("C=${{A=${{M{{L{{{local}\n}}}}}}}}"));
+    let expected =
+        "RTP/AVP 96|a=rtpmap:96 AMR/8000|a=fmtp:96 octet-align=1|a=label:7|a=ptime:20|a=rtcp:10001|";
+    assert!(reply.contains(expected), "{reply}");
+    let reply = rig.ok("C=${A=${M{L{m=audio $ RTP/AVP $\n}}}}");
+    assert!(
+        reply.contains("a=fmtp:97 mode-change-capability=2|") && reply.contains("a=fmtp:100 0-15|"),
+        "{reply}"
+    );
+}
+
+#[test]
+fn a_remote_says_only_what_can_be_used() {
+    let mut rig = Rig::new();
+    let remote =
+        "c=IN IP4 @IP\nm=audio 7000 RTP/AVP 8 101\na=rtpmap:101 telephone-event/8000\na=fmtp:101 0-11,16";
+    let reply = rig.ok(&format!(
+        "C=${{A=${{M{{L{{m=audio $ RTP/AVP $\n}},R{{{remote}\na=rtcp:9 IN IP4 0.0.0.0\n}}}}}}}}"
+    ));
+    assert!(reply.contains("a=fmtp:101 0-11|"), "{reply}");
+    let rtcp = std::net::UdpSocket::bind((rig.ip, 7001)).unwrap();
+    rtcp.set_read_timeout(Some(std::time::Duration::from_secs(20))).unwrap();
+    assert!(rtcp.recv(&mut [0; 200]).unwrap() > 8);
+
+    let floor = |remote: &str| {
+        format!("M{{ST=2{{L{{m=application $ TCP/BFCP *\n}},R{{m=application 9 TCP/BFCP *\n{remote}}}}}}}")
+    };
+    assert_eq!(rig.refusal(&floor("c=IN IP4 @IP\na=floorctrl:s-only\n")), 449);
+    rig.modify(&floor(""));
+    assert!(rig.audit("M").contains("c=IN IP4 0.0.0.0|"));
+}

@@ -183,3 +183,20 @@ fn a_journal_in_format_1_is_read() {
     assert!(rig.ask("C=1{S=*}").contains("A=rtp/2"));
     assert_eq!(rig.ok("C=1{CA{TP,PR},AV=*{AT{M,DM,E,SG}}}"), include_str!("format-1.audit").trim_end());
 }
+
+#[test]
+fn an_entry_whose_name_is_taken_or_cannot_be_written_is_left_out() {
+    for name in [b"rtp/1", b"+tp/2"] {
+        let mut rig = journalled(|_| ());
+        (0..2).for_each(|_| rig.call());
+        let (mut batch, mut frames) = (mrfp_journal::Batch::default(), Vec::new());
+        for entry in Frames::new(&rig.journal).flatten() {
+            let renamed = entry.body.strip_prefix(b"\x05rtp/2").map(|rest| [&[5], &name[..], rest].concat());
+            batch.put(entry.kind, entry.key, |body| body.extend(renamed.as_deref().unwrap_or(entry.body)));
+        }
+        batch.finish(std::time::SystemTime::now(), |frame| frames.extend(frame));
+        rig.journal = frames;
+        rig.crash(100);
+        assert_eq!((rig.ok("C=*{S=*{AT{}}}"), rig.idle_ports()), ("C=1{S=rtp/1}".into(), 500));
+    }
+}

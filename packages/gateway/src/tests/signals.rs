@@ -86,3 +86,15 @@ fn every_tone_that_is_offered_can_be_played_in_every_plan() {
         tones.iter().for_each(|tone| _ = rig.modify(&format!("SG{{{tone}{{btd=both}}}}")));
     }
 }
+
+#[test]
+fn a_signal_that_names_no_stream_takes_one_that_has_ports() {
+    let mut rig = Rig::new();
+    rig.ok("C=${A=${SG{cg/dt}}}");
+    let phone = std::net::UdpSocket::bind((rig.ip, 7000)).unwrap();
+    phone.set_read_timeout(Some(std::time::Duration::from_secs(20))).unwrap();
+    rig.modify(&format!(
+        "M{{ST=2{{O{{MO=SR}},{LOCAL},R{{c=IN IP4 @IP\nm=audio 7000 RTP/AVP 8\n}}}}}},SG{{cg/rt}}"
+    ));
+    assert_eq!(phone.recv(&mut [0; 200]).unwrap(), 172);
+}

@@ -101,3 +101,19 @@ fn pending_slows_our_repeats_and_the_reply_after_it_is_acknowledged() {
     rig.send(&format!("P={id}{{IA,C=-{{SC=ROOT}}}}"));
     assert_eq!(replies(&mut rig), [id.to_string()]);
 }
+
+#[test]
+fn a_request_with_no_id_is_answered_as_the_zeroth() {
+    let mut rig = Rig::new();
+    rig.send("T={C=-{AV=ROOT{AT{}}}}");
+    let [Transaction::Reply(reply)] = &rig.take()[..] else { panic!("no reply") };
+    assert_eq!((reply.id.0, reply.error().unwrap().code.0), (0, 403));
+}
+
+#[test]
+fn a_reply_that_follows_a_pending_is_acknowledged() {
+    let mut rig = Rig::with(|settings| settings.controllers = vec![MRFC]);
+    let (_, request) = rig.next_request().unwrap();
+    rig.send(&format!("PN={0}{{}} P={0}{{C=-{{SC=ROOT}}}}", request.id));
+    assert!(matches!(&rig.take()[..], [Transaction::Ack(ranges)] if ranges[0].first == request.id));
+}

@@ -88,6 +88,11 @@ impl<T> Requester<T> {
         None
     }
 
+    /// Whether the peer has said that it is at work on the request.
+    pub fn is_pending(&self, id: TransactionId) -> bool {
+        self.outstanding.get(&id).is_some_and(|entry| entry.pendings > 0)
+    }
+
     /// Returns the request, unless this reply is a copy or was never asked for.
     pub fn answered(&mut self, id: TransactionId) -> Option<T> {
         let entry = self.outstanding.remove(&id)?;

@@ -18,11 +18,11 @@ use crate::{Error, unreadable};
 /// Editors leave a broken packet or two where they cut.
 const TOLERATED_PACKETS: u8 = 4;
 
-/// Appends the mean of each instant's samples.
+/// Appends the mean of each instant's samples. It is clipped, since what a file holds could overflow the resampler.
 pub(super) fn mix_down(interleaved: &[f32], channels: usize, sound: &mut Vec<f32>) {
-    sound.extend(
-        interleaved.chunks_exact(channels).map(|instant| instant.iter().sum::<f32>() / channels as f32),
-    );
+    let means =
+        interleaved.chunks_exact(channels).map(|instant| instant.iter().sum::<f32>() / channels as f32);
+    sound.extend(means.map(|mean| if mean.is_nan() { 0.0 } else { mean.clamp(-2.0, 2.0) }));
 }
 
 enum Decoding {
@@ -55,6 +55,12 @@ impl General {
             MediaError::Unsupported(what) if what.contains("probe") => unreadable("it is in no known format"),
             other => unreadable(other),
         })?;
+        let (track, decoding, rate, scale) = Self::prepare(&*reader)?;
+        Ok(Self { track, reader, decoding, rate, scale, pending: None, bad_packets: 0 })
+    }
+
+    /// The default track, with its decoder, rate and scale.
+    fn prepare(reader: &dyn FormatReader) -> Result<(u32, Decoding, u32, f64), Error> {
         let track = reader.default_track(TrackType::Audio).ok_or_else(|| unreadable("it holds no sound"))?;
         let unsupported = || unreadable("its codec is not supported");
         let parameters = track.codec_params.as_ref().and_then(|each| each.audio()).ok_or_else(unsupported)?;
@@ -73,7 +79,7 @@ impl General {
         let scale = track
             .time_base
             .map_or(1.0, |base| f64::from(rate) * f64::from(base.numer.get()) / f64::from(base.denom.get()));
-        Ok(Self { track: track.id, reader, decoding, rate, scale, pending: None, bad_packets: 0 })
+        Ok((track.id, decoding, rate, scale))
     }
 
     fn next_packet(&mut self) -> Result<Option<Packet>, Error> {
@@ -83,6 +89,15 @@ impl General {
                 // A file that is cut short plays as far as it goes.
                 Err(MediaError::IoError(error)) if error.kind() == ErrorKind::UnexpectedEof => {
                     return Ok(None);
+                }
+                // The next link of a chained Ogg file.
+                Err(MediaError::ResetRequired) => {
+                    let rate;
+                    (self.track, self.decoding, rate, self.scale) = Self::prepare(&*self.reader)?;
+                    if rate != self.rate {
+                        return Err(unreadable("its parts have different rates"));
+                    }
+                    None
                 }
                 packet => packet.map_err(unreadable)?,
             };

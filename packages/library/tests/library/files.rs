@@ -154,3 +154,13 @@ fn the_check_says_what_will_not_play_and_why() {
         ]
     );
 }
+
+#[test]
+fn samples_of_any_size_are_clipped() {
+    let folder = tempfile::tempdir().unwrap();
+    let header =
+        b"RIFF\0\0\0\0WAVEfmt \x10\0\0\0\x03\0\x01\0\x40\x1F\0\0\0\x7D\0\0\x04\0\x20\0data\0\x7D\0\0";
+    let samples = [f32::MAX, f32::MAX, f32::MIN, f32::NAN].map(f32::to_le_bytes).concat().repeat(2000);
+    std::fs::write(folder.path().join("a.wav"), [&header[..], &samples].concat()).unwrap();
+    assert_eq!(frames(&Library::open([folder.path()]).unwrap(), "a", None), Ok(50));
+}
