@@ -1,5 +1,6 @@
 //! Sets up and releases two-leg calls at a steady rate, and reports how long the replies take. The same
-//! datagrams are also sent to a bare UDP echo, which shows what the machine itself adds.
+//! datagrams are also sent to a bare UDP echo, which shows what the machine itself adds. Then it sets up calls as
+//! fast as they go, with a journal and without.
 //!
 //! `cargo bench --bench calls [-- CALLS_PER_SECOND]`
 
@@ -15,6 +16,8 @@ use mrfp_gateway::Encoding;
 use mrfp_h248::{ContextId, Transaction, decode, text};
 
 const SECONDS: u32 = 10;
+const UNDER_WAY: u32 = 64;
+const FLAT_OUT_CALLS: u32 = 10_000;
 const HOLD: Duration = Duration::from_secs(1);
 /// Nothing is repeated: a reply that takes longer than this counts as lost.
 const PATIENCE: Duration = Duration::from_secs(2);
@@ -26,7 +29,7 @@ struct Controller {
     socket: UdpSocket,
     encoding: Encoding,
     /// Where the phones would be. No media flows.
-    phone_port: u16,
+    phone: UdpSocket,
     /// When each open request was due, which for a generator that is late is before it was sent.
     open: Mutex<HashMap<u32, Instant>>,
     releases: Mutex<VecDeque<(Instant, u32, ContextId)>>,
@@ -37,10 +40,19 @@ fn lock<T>(mutex: &Mutex<T>) -> std::sync::MutexGuard<'_, T> {
 }
 
 impl Controller {
+    fn new(target: SocketAddr, encoding: Encoding) -> Result<Self> {
+        let (socket, phone) = (UdpSocket::bind("127.0.0.1:0")?, UdpSocket::bind("127.0.0.1:0")?);
+        socket.connect(target)?;
+        socket.set_read_timeout(Some(PATIENCE))?;
+        rustix::net::sockopt::set_socket_recv_buffer_size(&socket, 4 << 20)?;
+        Ok(Self { socket, encoding, phone, open: Mutex::default(), releases: Mutex::default() })
+    }
+
     fn send(&self, id: u32, context: ContextId, due: Instant) -> Result<()> {
+        let phone_port = self.phone.local_addr()?.port();
         let add = |formats: &str| {
             let formats = format!("RTP/AVP {formats}\na=rtpmap:101 telephone-event/8000\na=ptime:20");
-            let remote = format!("v=0\nc=IN IP4 127.0.0.1\nm=audio {} {formats}", self.phone_port);
+            let remote = format!("v=0\nc=IN IP4 127.0.0.1\nm=audio {phone_port} {formats}");
             format!(
                 "A=${{M{{O{{MO=SR}},L{{v=0\nc=IN IP4 $\nm=audio $ {formats}\n}},R{{{remote}\n}}}},E=1{{dd/std{{tl=*}},hangterm/thb}}}}"
             )
@@ -104,13 +116,7 @@ impl Controller {
 }
 
 fn measure(target: SocketAddr, encoding: Encoding, rate: u32) -> Result<Vec<Duration>> {
-    let (socket, phone) = (UdpSocket::bind("127.0.0.1:0")?, UdpSocket::bind("127.0.0.1:0")?);
-    socket.connect(target)?;
-    socket.set_read_timeout(Some(PATIENCE))?;
-    rustix::net::sockopt::set_socket_recv_buffer_size(&socket, 4 << 20)?;
-    let phone_port = phone.local_addr()?.port();
-    let controller =
-        Controller { socket, encoding, phone_port, open: Mutex::default(), releases: Mutex::default() };
+    let controller = Controller::new(target, encoding)?;
     std::thread::scope(|scope| {
         scope.spawn(|| controller.generate(rate));
         controller.listen((STEPS * SECONDS * rate) as usize)
@@ -174,6 +180,53 @@ fn echo() -> Result<SocketAddr> {
     Ok(address)
 }
 
+/// The calls a second, with 64 under way at a time that are released at once, and the CPU time of each.
+fn flat_out(state: Option<&std::path::Path>) -> Result<[f64; 2]> {
+    let (gateway, address) = Gateway::start("text", state)?;
+    let (controller, mut buffer) = (Controller::new(address, Encoding::Text)?, vec![0; 1 << 16]);
+    let (start, before) = (Instant::now(), gateway.cpu()?);
+    (0..UNDER_WAY).try_for_each(|call| controller.send(STEPS * call, ContextId::CHOOSE, start))?;
+    for _ in 0..STEPS * FLAT_OUT_CALLS {
+        let length = controller.socket.recv(&mut buffer)?;
+        let message = decode(&buffer[..length])?;
+        let [Transaction::Reply(reply)] = message.transactions() else { bail!("not a reply") };
+        ensure!(reply.error().is_none(), "{reply:?}");
+        let context = reply.result.iter().flatten().next().context("an empty reply")?.context;
+        match reply.id.0 + 1 {
+            next if next % STEPS == 0 => {
+                controller.send(next + STEPS * (UNDER_WAY - 1), ContextId::CHOOSE, start)?
+            }
+            next => controller.send(next, context, start)?,
+        }
+    }
+    let calls = f64::from(FLAT_OUT_CALLS);
+    Ok([calls / start.elapsed().as_secs_f64(), (gateway.cpu()? - before).as_secs_f64() * 1e6 / calls])
+}
+
+/// The two take turns, since the machine's speed drifts.
+fn compare_flat_out() -> Result<()> {
+    let mut rounds = Vec::new();
+    for _ in 0..9 {
+        let folder = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR"))?;
+        let (plain, journalled) = (flat_out(None)?, flat_out(Some(folder.path()))?);
+        rounds.push([0, 1].map(|figure| {
+            [plain[figure], journalled[figure], 100.0 * (journalled[figure] / plain[figure] - 1.0)]
+        }));
+    }
+    println!("flat out, medians of {} rounds", rounds.len());
+    for (figure, name) in ["calls a second", "CPU us/call"].into_iter().enumerate() {
+        let [plain, journalled, change] = [0, 1, 2].map(|column| {
+            rounds.sort_by(|one, other| one[figure][column].total_cmp(&other[figure][column]));
+            rounds[rounds.len() / 2][figure][column]
+        });
+        let [least, most] = [0, rounds.len() - 1].map(|round| rounds[round][figure][2]);
+        println!(
+            "{name}: {plain:.0}, and {journalled:.0} with a journal: {change:+.1}% ({least:+.1} to {most:+.1})"
+        );
+    }
+    Ok(())
+}
+
 fn report(name: &str, mut times: Vec<Duration>, rate: u32, cpu: Option<Duration>) -> Result<()> {
     times.sort_unstable();
     ensure!(!times.is_empty(), "{name} did not answer");
@@ -203,5 +256,5 @@ fn main() -> Result<()> {
         let name = format!("mrfp, {}", state.map_or(name, |_| "journal"));
         report(&name, measure(address, encoding, rate)?, rate, Some(gateway.cpu()?))?;
     }
-    Ok(())
+    compare_flat_out()
 }

@@ -24,8 +24,9 @@ mod tests;
 
 pub use control::{Capture, CaptureError, Operation};
 pub use mrfp_journal::Redis;
+pub use mrfp_link::Transport;
 pub use server::{Operator, Server, StartError};
-pub use settings::{Encoding, Settings, Transport};
+pub use settings::{Encoding, Settings};
 pub use status::{Ended, Status};
 
 /// The result of anything that a controller may be told about.

@@ -9,6 +9,7 @@ use std::time::Duration;
 use mrfp_h248::text::{self, Style};
 use mrfp_h248::{LATEST_VERSION, Message, Mid, Profile, ber};
 use mrfp_library::{Host, TonePlan};
+use mrfp_link::Transport;
 use mrfp_speech::hook::Engine;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -20,15 +21,6 @@ pub enum Encoding {
     Compact,
     /// BER.
     Binary,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Transport {
-    Udp,
-    /// With TPKT framing.
-    Tcp,
-    Sctp,
 }
 
 impl Encoding {

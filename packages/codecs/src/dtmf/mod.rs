@@ -69,12 +69,12 @@ impl Keys {
 
     /// The keys among the events of an `fmtp` line, such as `0-11,16`. With no list there are all (2.4.1).
     pub fn from_events(list: &str) -> Self {
-        let has = |part: &str, code: u8| {
+        let bits = |part: &str| {
             let (first, last) = part.split_once('-').unwrap_or((part, part));
-            Some((first.trim().parse::<u16>().ok()?..=last.trim().parse().ok()?).contains(&code.into()))
+            let [first, last] = [first, last].map(|code| code.trim().parse::<u16>().ok());
+            Some(u16::MAX.unbounded_shl(first?.into()) & !u16::MAX.unbounded_shl(u32::from(last?) + 1))
         };
-        let is_listed = |key: &Key| list.split(',').any(|part| has(part, key.0).unwrap_or(true));
-        Key::all().filter(is_listed).collect()
+        Self(list.split(',').fold(0, |set, part| set | bits(part).unwrap_or(u16::MAX)))
     }
 
     /// The list for an `fmtp` line.

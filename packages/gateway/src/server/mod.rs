@@ -1,21 +1,19 @@
 //! The sockets, the clock and the file reading around the gateway's logic.
 
-mod connections;
 mod doors;
 mod files;
-mod framing;
 mod keeper;
-mod network;
 mod operator;
-mod sctp;
 
 use std::io;
 use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 use std::time::{Duration, Instant, SystemTime};
 
+use futures_util::FutureExt;
 use mrfp_engine::Engine;
 use mrfp_library::FolderError;
+use mrfp_link::{Input, Network};
 use tokio::sync::{Notify, mpsc};
 
 use crate::control::{Gateway, Legacy};
@@ -25,12 +23,14 @@ use crate::{Encoding, Settings, Status};
 use doors::Doors;
 pub(crate) use files::read_library;
 use keeper::Keeper;
-use network::{Input, Network};
 use operator::Errand;
 pub use operator::Operator;
 
 /// How long an exit waits for recordings to be complete. The next start completes the rest.
 const LAST_WRITES: Duration = Duration::from_secs(5);
+
+/// The first reply waits for them all, about a millisecond.
+const MESSAGES_IN_A_TURN: usize = 16;
 
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -98,9 +98,28 @@ impl Node {
     }
 }
 
+/// Waits for a message, and takes those behind it too, so that they share one frame of the journal.
+async fn receive(network: &mut Network, gateway: &mut Gateway) {
+    let settings = Arc::clone(&gateway.settings);
+    let (trusts, mut take) = (
+        |host| settings.trusts(host),
+        |input: Input<'_>| match input {
+            Input::Message(from, message) => gateway.receive(from, &message, Instant::now()),
+            Input::Lost(peer) => gateway.connection_lost(peer, Instant::now()),
+            Input::Refused => gateway.status.foreign_messages.add(1),
+        },
+    );
+    take(network.receive(trusts).await);
+    for _ in 1..MESSAGES_IN_A_TURN {
+        let Some(input) = network.receive(trusts).now_or_never() else { break };
+        take(input);
+    }
+}
+
 fn open_network(settings: &Settings) -> Result<(Network, SocketAddr), StartError> {
     check_addresses(settings)?;
-    Network::open(settings).map_err(|error| StartError::Listen(settings.listen, error))
+    Network::open(settings.transport, settings.listen, !settings.controllers.is_empty())
+        .map_err(|error| StartError::Listen(settings.listen, error))
 }
 
 fn check_addresses(settings: &Settings) -> Result<(), StartError> {
@@ -201,7 +220,7 @@ impl Server {
             }
             gateway.switch.door_orders.drain(..).for_each(|(leg, order)| doors.order(leg, order));
             while let (Some(transmit), Some(network)) = (gateway.next_transmit(), &mut *network) {
-                network.send(transmit);
+                network.send(transmit.to, transmit.message, transmit.may_connect);
             }
             while let Some(reference) = gateway.next_load() {
                 files::load(&gateway.library, reference, &loader);
@@ -209,21 +228,14 @@ impl Server {
             if gateway.has_finished(Instant::now()) {
                 break;
             }
-            let open = network.as_mut().filter(|_| !gateway.is_resuming());
+            let (open, deadline) = (network.as_mut().filter(|_| !gateway.is_resuming()), gateway.deadline());
             tokio::select! {
-                Some(input) = async { Some(open?.receive().await) } => match input {
-                    Input::Message(from, message) => gateway.receive(from, &message, Instant::now()),
-                    Input::Lost(peer) => gateway.connection_lost(peer, Instant::now()),
-                    Input::Refused => gateway.status.foreign_messages.add(1),
-                },
+                Some(()) = async { receive(open?, gateway).await; Some(()) } => {}
                 Some((reference, result)) = loads.recv() => gateway.loaded(&reference, &result),
                 Some((leg, message)) = doors.receive() => gateway.switch.floor_input(leg, message.as_deref(), Instant::now()),
-                Some(errand) = operations.recv() => {
-                    errand(&mut node, Instant::now());
-                    node.network.iter_mut().for_each(|network| network.follow(&node.gateway.settings));
-                }
+                Some(errand) = operations.recv() => errand(&mut node, Instant::now()),
                 () = media_news.notified() => {}
-                () = tokio::time::sleep_until(gateway.deadline().into()) => {}
+                () = tokio::time::sleep_until(deadline.into()) => {}
             }
         }
         let Node { gateway, network, mut keeper } = node;

@@ -15,7 +15,7 @@ const TPKT_HEADER: usize = 4;
 const PATIENCE: Duration = Duration::from_secs(10);
 
 #[derive(Clone, Copy)]
-pub(super) enum Framing {
+pub(crate) enum Framing {
     /// RFC 1006: a version, a zero, and a length that counts these four octets too.
     Tpkt,
     /// The transport keeps messages apart by itself.
@@ -28,14 +28,14 @@ fn invalid(cause: &str) -> io::Error {
 
 impl Framing {
     /// `None` when the peer has closed. After an error nothing more can be read.
-    pub(super) async fn read(self, reader: &mut ReadHalf<'_>) -> io::Result<Option<Vec<u8>>> {
+    pub(crate) async fn read(self, reader: &mut ReadHalf<'_>) -> io::Result<Option<Vec<u8>>> {
         match self {
             Self::Tpkt => read_tpkt(reader).await,
             Self::Records => read_record(reader).await,
         }
     }
 
-    pub(super) async fn write(self, writer: &mut WriteHalf<'_>, message: &[u8]) -> io::Result<()> {
+    pub(crate) async fn write(self, writer: &mut WriteHalf<'_>, message: &[u8]) -> io::Result<()> {
         match self {
             Self::Tpkt => {
                 let length = u16::try_from(TPKT_HEADER + message.len())

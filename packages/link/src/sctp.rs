@@ -9,7 +9,7 @@ use socket2::{Domain, Protocol, Socket, Type};
 /// H.248, in IANA's list of payload protocols.
 const PAYLOAD_PROTOCOL: u32 = 7;
 
-pub(super) fn socket(domain: Domain) -> io::Result<Socket> {
+pub(crate) fn socket(domain: Domain) -> io::Result<Socket> {
     Socket::new(domain, Type::STREAM, Some(Protocol::SCTP)).map_err(|error| match error.raw_os_error() {
         Some(libc::EPROTONOSUPPORT | libc::ESOCKTNOSUPPORT) => io::Error::new(
             io::ErrorKind::Unsupported,
@@ -19,7 +19,7 @@ pub(super) fn socket(domain: Domain) -> io::Result<Socket> {
     })
 }
 
-pub(super) fn configure(socket: &impl AsFd) -> io::Result<()> {
+pub(crate) fn configure(socket: &impl AsFd) -> io::Result<()> {
     // The kernel passes the protocol number on as it is, so it must be in network order already.
     let defaults = libc::sctp_sndinfo {
         snd_sid: 0,

@@ -3,7 +3,7 @@
 
 use std::collections::HashMap;
 use std::io;
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
@@ -14,11 +14,10 @@ use tokio::sync::mpsc;
 use tokio::task::{self, AbortHandle, JoinError, JoinSet};
 use tokio::time::{sleep, timeout};
 
-use super::framing::Framing;
-use super::network::Input;
-use super::sctp;
-use crate::control::Transmit;
-use crate::{Settings, Transport};
+use crate::Transport;
+use crate::framing::Framing;
+use crate::network::Input;
+use crate::sctp;
 
 const MAX_CONNECTIONS: usize = 64;
 /// A peer that leaves this much unread is cut off.
@@ -33,8 +32,9 @@ struct Link {
     task: AbortHandle,
 }
 
-pub(super) struct Connections {
-    pub(super) settings: Settings,
+pub(crate) struct Connections {
+    transport: Transport,
+    address: SocketAddr,
     listener: Option<TcpListener>,
     /// Keeps the port of a gateway that only dials.
     _reserved: Option<Socket>,
@@ -72,31 +72,23 @@ fn prepare(stream: &TcpStream, transport: Transport) -> io::Result<Framing> {
 }
 
 impl Connections {
-    pub(super) fn open(settings: &Settings) -> io::Result<(Self, SocketAddr)> {
-        let socket = bound_socket(settings.transport, settings.listen)?;
-        let address = socket.local_addr()?.as_socket().unwrap_or(settings.listen);
+    pub(crate) fn open(
+        transport: Transport,
+        listen: SocketAddr,
+        dials: bool,
+    ) -> io::Result<(Self, SocketAddr)> {
+        let socket = bound_socket(transport, listen)?;
+        let address = socket.local_addr()?.as_socket().unwrap_or(listen);
         // SCTP peers are configured with each other's port, and one port cannot both listen and dial.
-        let (listener, _reserved) =
-            if settings.transport == Transport::Sctp && !settings.controllers.is_empty() {
-                (None, Some(socket))
-            } else {
-                socket.listen(MAX_CONNECTIONS as i32)?;
-                (Some(TcpListener::from_std(socket.into())?), None)
-            };
-        let (settings, (to_inbox, inbox)) =
-            (Settings { listen: address, ..settings.clone() }, mpsc::channel(MAX_CONNECTIONS));
-        Ok((
-            Self {
-                settings,
-                listener,
-                _reserved,
-                links: HashMap::new(),
-                tasks: JoinSet::new(),
-                inbox,
-                to_inbox,
-            },
-            address,
-        ))
+        let (listener, _reserved) = if transport == Transport::Sctp && dials {
+            (None, Some(socket))
+        } else {
+            socket.listen(MAX_CONNECTIONS as i32)?;
+            (Some(TcpListener::from_std(socket.into())?), None)
+        };
+        let ((to_inbox, inbox), links, tasks) =
+            (mpsc::channel(MAX_CONNECTIONS), HashMap::new(), JoinSet::new());
+        Ok((Self { transport, address, listener, _reserved, links, tasks, inbox, to_inbox }, address))
     }
 
     fn start(
@@ -106,8 +98,7 @@ impl Connections {
     ) {
         let ((queue, mut outgoing), queued_bytes) =
             (mpsc::unbounded_channel::<Vec<u8>>(), Arc::<AtomicUsize>::default());
-        let (transport, inbox, unsent) =
-            (self.settings.transport, self.to_inbox.clone(), Arc::clone(&queued_bytes));
+        let (transport, inbox, unsent) = (self.transport, self.to_inbox.clone(), Arc::clone(&queued_bytes));
         let task = self.tasks.spawn(async move {
             let mut stream = stream.await?;
             let framing = prepare(&stream, transport)?;
@@ -138,7 +129,7 @@ impl Connections {
         }
     }
 
-    pub(super) async fn receive(&mut self) -> Input<'static> {
+    pub(crate) async fn receive(&mut self, trusts: impl Fn(IpAddr) -> bool) -> Input<'static> {
         loop {
             let accept = async {
                 let Some(listener) = &self.listener else { return std::future::pending().await };
@@ -154,7 +145,7 @@ impl Connections {
                 // What a peer sent comes before the news that it has gone.
                 biased;
                 (stream, peer) = accept => {
-                    if !self.settings.trusts(peer.ip()) {
+                    if !trusts(peer.ip()) {
                         return Input::Refused;
                     }
                     self.admit(stream, peer);
@@ -187,9 +178,9 @@ impl Connections {
     }
 
     /// An answer whose connection has gone is dropped. The peer asks again, and gets the stored reply.
-    pub(super) fn send(&mut self, Transmit { to, message, may_connect }: Transmit) {
+    pub(crate) fn send(&mut self, to: SocketAddr, message: Vec<u8>, may_connect: bool) {
         if may_connect && !self.links.contains_key(&to) {
-            let Settings { transport, listen, .. } = self.settings;
+            let (transport, listen) = (self.transport, self.address);
             self.start(
                 to,
                 dial(transport, if self.listener.is_some() { (listen.ip(), 0).into() } else { listen }, to),
@@ -202,7 +193,7 @@ impl Connections {
         let _ = link.queue.send(message);
     }
 
-    pub(super) async fn close(mut self) {
+    pub(crate) async fn close(mut self) {
         self.links.clear();
         // `join_all` would panic on a task that was aborted.
         let _ = timeout(LINGER, async { while self.tasks.join_next().await.is_some() {} }).await;
