@@ -139,7 +139,7 @@ impl Gateway {
             "--encoding",
             encoding,
         ]);
-        command.envs(state.map(|folder| ("MRFP_STATE", folder)));
+        command.env("MRFP_CONGESTION_LOAD", "100").envs(state.map(|folder| ("MRFP_STATE", folder)));
         let mut gateway = Self(command.stderr(Stdio::piped()).spawn()?);
         let mut log =
             BufReader::new(gateway.0.stderr.take().context("no log")?).lines().map_while(Result::ok);

@@ -36,6 +36,9 @@ const DOCUMENTS: [&str; 4] = [
      <ruleref special='VOID'/></item><item><ruleref uri='#a'/></item></one-of></item></rule></grammar>",
     "#ABNF 1.0;\nmode dtmf; root $a; $a = (1 | 2)<2-> \"#\" | $<builtin:dtmf/digits?length=2>;",
 ];
+const SIP: &str = "\nv: SIP/2.0/UDP a:5;branch=z9hG4bK1;rport, SIP/2.0/TCP b\nFrom: \"A\\\"\" <sip:a@b>;tag=1\nTo: tel:+2\n\
+    Call-ID: c\nCSeq: 1\n INVITE\nContact: <sips:a@b;ob>\nRecord-Route: <sip:c;lr>\nr: <sip:d@e;method=BYE?Replaces=a%3B>\n\
+    Content-Type: multipart/mixed;boundary=x\nContent-Length: 50\n\n--x\nContent-Type: application/sdp\n\nv=0\n--x--\n";
 /// A sender report with a block, a name, VoIP metrics, PLI, FIR, NACK, TMMBR and a goodbye, each with an SSRC of 7.
 const REPORTS: [(u8, u8, u8); 8] = [
     (1, 200, 12),
@@ -227,6 +230,9 @@ fn files(corpus: &mut Corpus) {
 }
 
 fn documents(corpus: &mut Corpus) {
+    for start in ["INVITE sip:+1;npdi@[::1]:5060;play=file://a SIP/2.0", "SIP/2.0 183 Session Progress"] {
+        corpus.add("sip", start.as_bytes(), &[SIP.replace('\n', "\r\n")]);
+    }
     DOCUMENTS.iter().for_each(|text| corpus.add("speech", b"", &[text, "call one two 21", DOCUMENTS[2]]));
     [b"a", b"s"].iter().for_each(|kind| corpus.add("provisioning", *kind, &[ANNOUNCEMENT]));
     corpus.add("provisioning", b"h", &["https://[::1]:8443/a%20b.wav?var=1&sel=lang=en"]);

@@ -5,6 +5,7 @@ mod ctl;
 mod demo;
 mod h248;
 mod load;
+mod mrfc;
 mod serve;
 mod text_file;
 
@@ -30,6 +31,8 @@ struct Cli {
 enum Command {
     /// Run the media processor
     Serve(Box<serve::Options>),
+    /// Run a controller that takes SIP calls: announcements, conferences and an echo
+    Mrfc(Box<mrfc::Options>),
     /// Look into a running media processor, and give it orders
     Ctl(Box<ctl::Options>),
     /// Check a configuration file, or print an example
@@ -57,6 +60,7 @@ fn run() -> anyhow::Result<()> {
     match Cli::try_parse()?.command {
         // Its flags are read again, together with the file that they name.
         Command::Serve(_) => serve::run(),
+        Command::Mrfc(options) => mrfc::run(&options),
         Command::Ctl(options) => ctl::run(&options),
         Command::Config(command) => serve::check::run(&command),
         Command::Demo(options) => demo::run(&options),

@@ -4,17 +4,17 @@
 mod alarms;
 pub(crate) mod check;
 pub(crate) mod config;
-mod http;
-mod log;
+pub(crate) mod http;
+pub(crate) mod log;
 mod metrics;
 mod monitor;
-mod options;
+pub(crate) mod options;
 mod records;
 mod reload;
 mod signals;
 pub(crate) mod speech;
 mod survival;
-mod systemd;
+pub(crate) mod systemd;
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
@@ -47,7 +47,7 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-fn runtime() -> std::io::Result<Runtime> {
+pub(crate) fn runtime() -> std::io::Result<Runtime> {
     Builder::new_current_thread().enable_all().max_blocking_threads(8).build()
 }
 

@@ -212,7 +212,7 @@ fn host(text: &str) -> Result<IpAddr, &'static str> {
     ip.ok_or("expected one address of this machine, since phones will be told to send to it")
 }
 
-fn ports(text: &str) -> Result<RangeInclusive<u16>, &'static str> {
+pub(crate) fn ports(text: &str) -> Result<RangeInclusive<u16>, &'static str> {
     let (first, last) = text.split_once('-').unwrap_or_default();
     match (first.trim().parse::<u16>(), last.trim().parse::<u16>()) {
         (Ok(first @ 1..), Ok(last)) if u32::from(first).next_multiple_of(2) < last.into() => Ok(first..=last),

@@ -13,29 +13,29 @@ fn tell(states: &[NotifyState<'_>]) {
     }
 }
 
-pub(super) fn ready() {
+pub(crate) fn ready() {
     tell(&[NotifyState::Ready]);
 }
 
-pub(super) fn reloading() {
+pub(crate) fn reloading() {
     tell(&Vec::from_iter([NotifyState::Reloading].into_iter().chain(NotifyState::monotonic_usec_now())));
 }
 
 /// Not said at the start of a drain, which may be called off.
-pub(super) fn stopping() {
+pub(crate) fn stopping() {
     tell(&[NotifyState::Stopping]);
 }
 
-pub(super) fn feed_watchdog() {
+pub(crate) fn feed_watchdog() {
     if sd_notify::watchdog_enabled().is_some() {
         tell(&[NotifyState::Watchdog]);
     }
 }
 
-pub(super) fn status(text: &str) {
+pub(crate) fn status(text: &str) {
     tell(&[NotifyState::Status(text)]);
 }
 
-pub(super) fn ask_for_time() {
+pub(crate) fn ask_for_time() {
     tell(&[NotifyState::ExtendTimeoutUsec(EXTENSION.as_micros() as u32)]);
 }

@@ -1,4 +1,4 @@
-//! The built binary on the wire, judged by ffmpeg, tshark, Erlang/OTP, curl, promtool and Chromium.
+//! The built binary on the wire, judged by ffmpeg, tshark, Erlang/OTP, SIPp, baresip, curl, promtool and Chromium.
 
 mod access;
 mod announcements;
@@ -25,6 +25,7 @@ mod operation;
 mod recognition;
 mod recordings;
 mod restarts;
+mod sip;
 mod speaking;
 mod srtp;
 mod standby;

@@ -63,7 +63,12 @@ fn peers_that_stall_hold_up_nobody_and_are_cut_off() {
     let gateway = over_tcp(&[]);
     let [mut halting, mut deaf, mut sound] = [(); 3].map(|()| TcpStream::connect(gateway.h248).unwrap());
     halting.write_all(&framed("T=1{C=${A=$}}")[..9]).unwrap();
-    let long_reply = framed(&format!("T=2{{C=-{{{}}}}}", ["AC=ROOT{AT{M,E,SG}}"; 20].join(",")));
+    let long_reply = framed(&format!("T=2{{C=-{{{}}}}}", ["AC=ROOT{AT{M,E,SG}}"; 10].join(",")));
+    sound.write_all(&long_reply).unwrap();
+    assert!(
+        next_message(&mut sound).len() > 25_000,
+        "the replies must fill the queue and the kernel's buffers"
+    );
     for id in 10..600 {
         let _ = deaf.write_all(&long_reply);
         sound.write_all(&framed(&format!("T={id}{{C=-{{AV=ROOT{{AT{{}}}}}}}}"))).unwrap();

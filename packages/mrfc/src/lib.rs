@@ -1,7 +1,72 @@
-//! The controller's side of Mp.
+//! The kit for controllers: SIP in, H.248 out.
+//!
+//! [`mp`] drives a pool of MRFPs, and [`sip`] is a user agent. A [`Party`] joins a call of the one to a leg of the
+//! other, and [`services`] are built of those. [`Client`] is for tools that send their own H.248 and do not wait.
+//!
+//! ```no_run
+//! use mrfp_mrfc::mp::{Event, Play, Pool, Prompt};
+//! use mrfp_mrfc::sip::{Agent, Contact, Method};
+//! use mrfp_mrfc::{Happening, Media, Party};
+//!
+//! # async fn example() -> std::io::Result<()> {
+//! let pool = Pool::start(Default::default())?;
+//! let (_agent, mut requests) = Agent::start(Default::default()).await?;
+//! while let Some(request) = requests.next().await {
+//!     if request.method != Method::Invite {
+//!         request.decline();
+//!         continue;
+//!     }
+//!     let media = Media::new(pool.room());
+//!     tokio::spawn(async move {
+//!         let mut party = Party::receive(request, &Contact::new("hello"), media).await?;
+//!         party.accept().await?;
+//!         party.media.leg()?.play(&Play::once(Prompt::new("welcome"))).await.ok()?;
+//!         while !matches!(party.next().await?, Happening::Media(Event::Played)) {}
+//!         Some(()) // Dropping the party hangs up, and releases its leg.
+//!     });
+//! }
+//! # Ok(()) }
+//! ```
 
 mod client;
 mod link;
+mod media;
+pub mod mp;
+mod party;
+mod preconditions;
+pub mod services;
+pub mod sip;
+
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::Instant;
 
 pub use client::{Client, Error, News};
+use ipnet::{IpNet, Ipv4Net};
 pub use link::Link;
+pub use media::{Media, MediaError};
+pub use party::{Happening, Input, Party};
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+fn loopback() -> Vec<IpNet> {
+    vec![Ipv4Net::new_assert(Ipv4Addr::LOCALHOST, 8).trunc().into(), IpAddr::from(Ipv6Addr::LOCALHOST).into()]
+}
+
+fn covers(networks: &[IpNet], host: IpAddr) -> bool {
+    networks.iter().any(|network| network.contains(&host.to_canonical()))
+}
+
+/// With `None` it never ends.
+async fn some<T>(future: Option<impl Future<Output = T>>) -> T {
+    match future {
+        Some(future) => future.await,
+        None => std::future::pending().await,
+    }
+}
+
+async fn sleep_until(time: Option<Instant>) {
+    some(time.map(|time| tokio::time::sleep_until(time.into()))).await;
+}

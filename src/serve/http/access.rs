@@ -88,20 +88,21 @@ pub(crate) fn cryptography() -> Arc<CryptoProvider> {
     Arc::new(rustls::crypto::ring::default_provider())
 }
 
+pub(crate) fn server_config(chain: Vec<CertificateDer<'static>>, key: &Path) -> Result<rustls::ServerConfig> {
+    // The reader's error may quote a line of the key.
+    let private = PrivateKeyDer::from_pem_slice(text_file::read(key)?.as_bytes()).ok();
+    let private =
+        private.with_context(|| format!("{} holds no unencrypted private key in PEM", key.display()))?;
+    let server = rustls::ServerConfig::builder_with_provider(cryptography())
+        .with_safe_default_protocol_versions()?
+        .with_no_client_auth()
+        .with_single_cert(chain, private);
+    server.context("it does not go with the certificate")
+}
+
 fn acceptor(certificate: &Path, key: &Path) -> Result<TlsAcceptor> {
     let chain = read_certificates(certificate).context(Key("http-certificate"))?;
-    let with_key = || -> Result<_> {
-        // The reader's error may quote a line of the key.
-        let private = PrivateKeyDer::from_pem_slice(text_file::read(key)?.as_bytes()).ok();
-        let private =
-            private.with_context(|| format!("{} holds no unencrypted private key in PEM", key.display()))?;
-        let server = rustls::ServerConfig::builder_with_provider(cryptography())
-            .with_safe_default_protocol_versions()?
-            .with_no_client_auth()
-            .with_single_cert(chain, private);
-        server.context("it does not go with the certificate")
-    };
-    Ok(Arc::new(with_key().context(Key("http-key"))?).into())
+    Ok(Arc::new(server_config(chain, key).context(Key("http-key"))?).into())
 }
 
 impl Options {

@@ -1,6 +1,6 @@
 //! The HTTP side: its connections and its routes.
 
-pub(super) mod access;
+pub(crate) mod access;
 mod api;
 mod capture;
 mod console;

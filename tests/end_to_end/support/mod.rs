@@ -3,20 +3,24 @@ pub(crate) mod browser;
 pub(crate) mod capture;
 pub(crate) mod crowd;
 pub(crate) mod http;
+pub(crate) mod mrfc;
 mod mrfp;
 mod phone;
 pub(crate) mod redis;
 pub(crate) mod screen;
+pub(crate) mod sipp;
 pub(crate) mod sound;
 pub(crate) mod speech;
 pub(crate) mod video;
 
 use std::io::Write;
+use std::net::Ipv4Addr;
 use std::process::{Command, Stdio};
+use std::sync::atomic::{AtomicU16, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 pub(crate) use mrfp::{Leg, Mrfp, Process, binary, field};
-pub(crate) use phone::{Format, L16_WIDE, PCMA, PLAIN_PCMA, Packet, Phone};
+pub(crate) use phone::{Format, L16_WIDE, PCMA, PCMU, PLAIN_PCMA, Packet, Phone};
 
 /// Runs a peer, which must succeed, and returns its output.
 pub(crate) fn run(command: &mut Command, input: &[u8]) -> Vec<u8> {
@@ -64,4 +68,11 @@ pub(crate) fn eventually(mut condition: impl FnMut() -> bool) {
         assert!(start.elapsed() < Duration::from_secs(20), "it did not happen");
         std::thread::sleep(Duration::from_millis(10));
     }
+}
+
+/// A loopback address that nothing else has, for a peer whose port must be known beforehand.
+pub(crate) fn own_host() -> Ipv4Addr {
+    static TAKEN: AtomicU16 = AtomicU16::new(0);
+    let count = TAKEN.fetch_add(1, Relaxed);
+    Ipv4Addr::new(127, (std::process::id() % 200) as u8 + 20, (count / 250) as u8, (count % 250) as u8 + 1)
 }

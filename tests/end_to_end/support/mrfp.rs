@@ -25,7 +25,7 @@ pub(crate) fn field<'a>(message: &'a str, name: &str) -> &'a str {
     after.split(['{', '}', ',', ' ', '\r']).next().unwrap()
 }
 
-/// A running `mrfp serve`.
+/// A running `mrfp serve`, or a controller.
 pub(crate) struct Process {
     pub child: Child,
     pub h248: SocketAddr,
@@ -51,7 +51,8 @@ impl Process {
         });
         let address = |key| log.lock().unwrap().iter().find_map(|line| line[key].as_str()?.parse().ok());
         eventually(|| address("http").is_some() || child.try_wait().unwrap().is_some());
-        let (h248, http) = address("h248").zip(address("http")).unwrap_or_else(|| panic!("{log:?}"));
+        let h248 = address("pool").or(address("h248"));
+        let (h248, http) = h248.zip(address("http")).unwrap_or_else(|| panic!("{log:?}"));
         Self { child, h248, http, log }
     }
 
@@ -63,8 +64,11 @@ impl Process {
     }
 
     pub(crate) fn metric(&self, name: &str) -> f64 {
-        let page = self.get("/metrics");
-        page.lines().find_map(|line| line.strip_prefix(&format!("mrfp_{name} "))).unwrap().parse().unwrap()
+        self.sample(&format!("mrfp_{name}")).unwrap()
+    }
+
+    pub(crate) fn sample(&self, name: &str) -> Option<f64> {
+        self.get("/metrics").lines().find_map(|line| line.strip_prefix(&format!("{name} "))?.parse().ok())
     }
 
     /// `mrfp ctl` for this process, with some words.

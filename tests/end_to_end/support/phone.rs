@@ -15,6 +15,8 @@ pub(crate) struct Format {
 pub(crate) const PCMA: Format =
     Format { sdp: std::borrow::Cow::Borrowed("8 101\na=rtpmap:101 telephone-event/8000"), step: 160 };
 
+pub(crate) const PCMU: Format = Format { sdp: std::borrow::Cow::Borrowed("0"), step: 160 };
+
 /// With no telephone-event.
 pub(crate) const PLAIN_PCMA: Format = Format { sdp: std::borrow::Cow::Borrowed("8"), step: 160 };
 pub(crate) const L16_WIDE: Format =
@@ -131,6 +133,21 @@ impl Phone {
             self.medium(),
             address.port(),
             self.rtcp_port
+        )
+    }
+
+    /// An offer or an answer, to which further lines may be added.
+    pub(crate) fn sdp(&self) -> String {
+        format!("v=0\no=- 1 1 IN IP4 127.0.0.1\ns=-\nt=0 0\n{}", self.media())
+    }
+
+    pub(crate) fn media(&self) -> String {
+        let (address, sdp) = (self.socket.local_addr().unwrap(), &self.format.sdp);
+        let (formats, attributes) = sdp.split_at(sdp.find('\n').unwrap_or(sdp.len()));
+        let (medium, ip, port, rtcp) = (self.medium(), address.ip(), address.port(), self.rtcp_port);
+        format!(
+            "m={medium} {port} RTP/AVP {formats}\nc=IN IP{} {ip}{attributes}\na=rtcp:{rtcp}\n",
+            self.family()
         )
     }
 

@@ -91,6 +91,9 @@ impl Parser<'_> {
         else {
             return Err(self.error(self.code, open, "this SDP is never closed by '}'".into()));
         };
+        if let Some(offset) = memchr::memchr(0, &bytes[self.at..end]) {
+            return Err(self.error(ErrorCode::SDP_SYNTAX, self.at + offset, "SDP has no NUL".into()));
+        }
         let escaped = memchr::memchr(b'\\', &bytes[self.at..end]).is_some();
         let mut session = SessionText::with_capacity(end - self.at);
         while self.at < end {

@@ -1,0 +1,254 @@
+//! Terminations and contexts, as their owner sees them.
+
+use std::collections::BTreeMap;
+use std::pin::Pin;
+use std::sync::{Arc, Weak};
+use std::task::{Context, Poll, ready};
+
+use mrfp_h248::{
+    Command, ContextId, Descriptor, Events, Mid, Reply, RequestId, SignalEntry, Statistic, TerminationId,
+    Verb,
+};
+use mrfp_sdp::Session;
+use tokio::sync::{Mutex, mpsc};
+
+use super::audit::subtract;
+use super::member::{Listener, Member};
+use super::signals::Task;
+use super::{Collect, Error, Event, Play, Pool, Record, Stream, events, stream};
+
+/// The MRFP does not have the context, or the termination in it.
+const GONE: [Option<u16>; 3] = [Some(411), Some(430), Some(435)];
+
+/// It is subtracted when it is dropped.
+pub(super) struct Termination {
+    member: Arc<Member>,
+    context: ContextId,
+    id: TerminationId,
+    events: mpsc::WeakUnboundedSender<(RequestId, Event)>,
+}
+
+impl Termination {
+    /// It is not once it is lost, after which its id may be another's.
+    fn is_held(&self) -> bool {
+        self.events.strong_count() > 0
+    }
+
+    /// Returns whether it was held.
+    fn forget(&self) -> bool {
+        let mut state = self.member.state();
+        self.is_held() && state.legs.remove(&self.id).is_some()
+    }
+}
+
+impl Drop for Termination {
+    fn drop(&mut self) {
+        if self.forget() {
+            drop(self.member.request(self.context, vec![subtract(self.id.clone())]));
+        }
+    }
+}
+
+/// A context. Two legs in it are connected, and more are a conference. It is on the MRFP of its first leg.
+#[derive(Clone)]
+pub struct Room {
+    pool: Pool,
+    terminations: Arc<Mutex<Vec<Weak<Termination>>>>,
+}
+
+impl Room {
+    pub(super) fn new(pool: Pool) -> Self {
+        Self { pool, terminations: Arc::default() }
+    }
+
+    /// Adds a leg. One with no streams can still play into the room, or record it.
+    pub async fn reserve(&self, streams: &[Stream]) -> Result<Leg, Error> {
+        let events =
+            Descriptor::Events(Events { request: Some(RequestId(1)), events: vec![events::heartbeat()] });
+        let descriptors = stream::descriptor(streams).into_iter().chain([events]).collect();
+        // A task of its own, so that the leg is released if the caller stops waiting.
+        let adding = tokio::spawn(self.clone().add(Command::new(Verb::Add, "$".into(), descriptors)));
+        adding.await.map_err(|_| Error::Lost)?
+    }
+
+    async fn add(self, command: Command) -> Result<Leg, Error> {
+        let mut terminations = self.terminations.lock().await;
+        terminations.retain(|each| each.strong_count() > 0);
+        // While we hold another leg the context cannot end, so its id is not another's.
+        let leg = match terminations.iter().filter_map(Weak::upgrade).find(|other| other.is_held()) {
+            Some(other) => Leg::add(Arc::clone(&other.member), other.context, command).await?,
+            None => self.pool.place(&command).await?,
+        };
+        terminations.push(Arc::downgrade(&leg.termination));
+        Ok(leg)
+    }
+}
+
+/// A termination. It is also a stream of its events, which ends after [`Event::Lost`].
+pub struct Leg {
+    termination: Arc<Termination>,
+    events: Option<mpsc::UnboundedReceiver<(RequestId, Event)>>,
+    /// What ends an earlier signal than this one's is passed over.
+    request: RequestId,
+    watches_keys: bool,
+    awaited: &'static [&'static str],
+    locals: BTreeMap<u16, Session>,
+}
+
+impl Leg {
+    pub(super) async fn add(
+        member: Arc<Member>,
+        context: ContextId,
+        command: Command,
+    ) -> Result<Self, Error> {
+        let _no_audit = member.gate.read().await;
+        member.state().being_added += 1;
+        let reply = member.request(context, vec![command]).await;
+        let mut state = member.state();
+        state.being_added -= 1;
+        let chosen = reply.as_ref().ok().filter(|_| !state.is_lost).and_then(|reply| {
+            let action = reply.result.as_ref().ok()?.first()?;
+            Some((reply, action.context, action.commands.first()?.terminations.first()?.clone()))
+        });
+        let Some((reply, context, id)) = chosen else {
+            let error = reply.err().unwrap_or(Error::Lost);
+            // It may have been run all the same.
+            (error == Error::Lost).then(|| member.audit_is_due.notify_one());
+            return Err(error);
+        };
+        let (sender, events) = mpsc::unbounded_channel();
+        let termination =
+            Termination { member: Arc::clone(&member), context, id: id.clone(), events: sender.downgrade() };
+        state.legs.insert(id, Listener { context, events: sender });
+        drop(state);
+        let (termination, request, locals) = (Arc::new(termination), RequestId(1), BTreeMap::new());
+        let mut leg =
+            Self { termination, events: Some(events), request, watches_keys: false, awaited: &[], locals };
+        leg.note_locals(reply);
+        Ok(leg)
+    }
+
+    fn note_locals(&mut self, reply: &Reply) {
+        for descriptor in reply.commands().flat_map(|command| &command.descriptors) {
+            let Descriptor::Media(media) = descriptor else { continue };
+            for (id, local) in
+                media.streams.iter().filter_map(|it| Some((it.id.unwrap_or(1), it.local.as_ref()?)))
+            {
+                let sessions = Session::alternatives(local.as_str()).into_iter().flatten();
+                match sessions.into_iter().find(|session| !session.media.is_empty()) {
+                    Some(session) => self.locals.insert(id, session),
+                    None => self.locals.remove(&id),
+                };
+            }
+        }
+    }
+
+    pub fn mrfp(&self) -> &Mid {
+        &self.termination.member.name
+    }
+
+    /// What the MRFP has chosen for a stream. It has one `m=` line.
+    pub fn local(&self, stream: u16) -> Option<&Session> {
+        self.locals.get(&stream)
+    }
+
+    /// Sends any descriptors. Where it replaces the events, those that the leg knows are no longer reported.
+    pub async fn modify(&mut self, descriptors: Vec<Descriptor>) -> Result<Reply, Error> {
+        let termination @ Termination { member, context, id, .. } = &*self.termination;
+        if !termination.is_held() {
+            return Err(Error::Lost);
+        }
+        let reply = member.request(*context, vec![Command::new(Verb::Modify, id.clone(), descriptors)]).await;
+        if reply.as_ref().is_err_and(|error| GONE.contains(&error.code())) {
+            termination.forget();
+            return Err(Error::Lost);
+        }
+        reply.inspect(|reply| self.note_locals(reply))
+    }
+
+    /// Adds, changes or closes streams.
+    pub async fn connect(&mut self, streams: &[Stream]) -> Result<(), Error> {
+        self.modify(stream::descriptor(streams).into_iter().collect()).await.map(drop)
+    }
+
+    fn events(&self, request: RequestId, awaited: &[&str], watches_keys: bool) -> Descriptor {
+        let (own, keys) =
+            (awaited.iter().map(|name| events::requested(name, [])), events::keys().filter(|_| watches_keys));
+        Descriptor::Events(Events {
+            request: Some(request),
+            events: own.chain(keys).chain([events::heartbeat()]).collect(),
+        })
+    }
+
+    /// It takes the place of what the leg is doing.
+    async fn begin(&mut self, task: Option<Task>) -> Result<(), Error> {
+        let (request, awaited) =
+            (RequestId(self.request.0 % 0xFFFF + 1), task.as_ref().map_or(&[][..], |task| task.events));
+        let (signal, digit_map) = task.map(|task| (SignalEntry::Single(task.signal), task.digit_map)).unzip();
+        let rest = [
+            self.events(request, awaited, self.watches_keys),
+            Descriptor::Signals(signal.into_iter().collect()),
+        ];
+        self.modify(digit_map.flatten().into_iter().chain(rest).collect()).await?;
+        (self.request, self.awaited) = (request, awaited);
+        Ok(())
+    }
+
+    pub async fn play(&mut self, play: &Play) -> Result<(), Error> {
+        self.begin(Some(play.task())).await
+    }
+
+    pub async fn collect(&mut self, collect: &Collect) -> Result<(), Error> {
+        self.begin(Some(collect.task()?)).await
+    }
+
+    pub async fn record(&mut self, record: &Record) -> Result<(), Error> {
+        self.begin(Some(record.task())).await
+    }
+
+    /// Ends what the leg is doing, with no event. A recording is kept.
+    pub async fn stop(&mut self) -> Result<(), Error> {
+        self.begin(None).await
+    }
+
+    /// Keys that are watched for are reported, and not passed on.
+    pub async fn watch_keys(&mut self, is_on: bool) -> Result<(), Error> {
+        self.modify(vec![self.events(self.request, self.awaited, is_on)])
+            .await
+            .map(|_| self.watches_keys = is_on)
+    }
+
+    /// Nothing is lost if this is cancelled. After [`Event::Lost`] it gives that again.
+    pub async fn event(&mut self) -> Event {
+        futures_util::StreamExt::next(self).await.unwrap_or(Event::Lost)
+    }
+
+    /// Like dropping it, but with its statistics.
+    pub async fn release(self) -> Result<Vec<Statistic>, Error> {
+        let termination @ Termination { member, context, id, .. } = &*self.termination;
+        if !termination.forget() {
+            return Err(Error::Lost);
+        }
+        let reply =
+            member.request(*context, vec![Command::new(Verb::Subtract, id.clone(), Vec::new())]).await?;
+        let statistics = |descriptor: &Descriptor| {
+            if let Descriptor::Statistics(all) = descriptor { Some(all.clone()) } else { None }
+        };
+        Ok(reply.commands().flat_map(|command| &command.descriptors).find_map(statistics).unwrap_or_default())
+    }
+}
+
+impl futures_util::Stream for Leg {
+    type Item = Event;
+
+    fn poll_next(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Option<Event>> {
+        while let Some(events) = &mut self.events {
+            match ready!(events.poll_recv(context)) {
+                Some((request, event)) if request != self.request && !matches!(event, Event::Key(_)) => {}
+                Some((_, event)) => return Poll::Ready(Some(event)),
+                None => return Poll::Ready(self.events.take().map(|_| Event::Lost)),
+            }
+        }
+        Poll::Ready(None)
+    }
+}

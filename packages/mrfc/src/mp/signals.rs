@@ -1,0 +1,178 @@
+//! What a leg can be told to do, and its form in H.248.9.
+
+use std::fmt::Write;
+use std::time::Duration;
+
+use mrfp_h248::{Completion, Descriptor, DigitMap, DigitMapValue, Parameter, Signal, Value};
+use percent_encoding::{AsciiSet, CONTROLS, NON_ALPHANUMERIC, utf8_percent_encode};
+
+use super::Error;
+
+/// What would end a segment or a string.
+const IN_URL: &AsciiSet = &CONTROLS.add(b' ').add(b'"').add(b'<').add(b'>').add(b',');
+const IN_NAME: &AsciiSet = &IN_URL.add(b'%').add(b'?').add(b'&');
+/// A name that both encodings can carry.
+const DIGIT_MAP: &str = "x0001";
+
+/// An announcement of the MRFP.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Prompt {
+    /// Such as `100`, `file://menus/main.wav` or a URL.
+    pub name: String,
+    pub language: Option<String>,
+    /// For the variables of a sequence.
+    pub values: Vec<String>,
+}
+
+impl Prompt {
+    pub fn new(name: &str) -> Self {
+        Self { name: name.into(), language: None, values: Vec::new() }
+    }
+
+    fn parameter(&self, name: &str) -> Parameter {
+        let is_url = ["http://", "https://"].iter().any(|scheme| self.name.starts_with(scheme));
+        let mut segment = utf8_percent_encode(&self.name, if is_url { IN_URL } else { IN_NAME }).to_string();
+        let values = self.values.iter().map(|value| ("var", utf8_percent_encode(value, IN_NAME)));
+        const IN_TAG: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-');
+        let language = self.language.iter().map(|tag| ("sel=lang", utf8_percent_encode(tag, IN_TAG)));
+        // The query of a URL is its server's.
+        for (index, (category, value)) in values.chain(language).filter(|_| !is_url).enumerate() {
+            let _ = write!(segment, "{}{category}={value}", if index == 0 { '?' } else { '&' });
+        }
+        Parameter::new(name, Value::string(&format!("sid=<{segment}>")))
+    }
+}
+
+/// A signal, the events that end it, and what it needs beside it.
+pub(super) struct Task {
+    pub(super) signal: Signal,
+    pub(super) events: &'static [&'static str],
+    pub(super) digit_map: Option<Descriptor>,
+}
+
+fn task(
+    name: &str,
+    events: &'static [&'static str],
+    parameters: impl IntoIterator<Item = Option<Parameter>>,
+) -> Task {
+    let parameters = parameters.into_iter().flatten().collect();
+    Task { signal: Signal { name: name.into(), parameters, ..Signal::default() }, events, digit_map: None }
+}
+
+fn number(name: &str, value: impl std::fmt::Display) -> Option<Parameter> {
+    Some(Parameter::new(name, Value::word(value)))
+}
+
+fn hundredths(name: &str, time: Duration) -> Option<Parameter> {
+    number(name, time.as_millis().div_ceil(10))
+}
+
+/// It ends with [`Played`](super::Event::Played).
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Play {
+    pub prompt: Prompt,
+    /// `None` is endless.
+    pub times: Option<u32>,
+    /// Between them.
+    pub pause: Duration,
+    pub with_pictures: bool,
+    /// To the rest of the room, instead of the leg's far end.
+    pub is_inward: bool,
+}
+
+impl Play {
+    pub fn once(prompt: Prompt) -> Self {
+        Self { prompt, times: Some(1), pause: Duration::ZERO, with_pictures: false, is_inward: false }
+    }
+
+    pub(super) fn task(&self) -> Task {
+        let parameters = [
+            Some(self.prompt.parameter("an")),
+            number("it", self.times.map_or(0, |times| times.max(1))),
+            hundredths("iv", self.pause),
+            number("di", "int").filter(|_| self.is_inward),
+        ];
+        let mut task = task(
+            if self.with_pictures { "mpp/play" } else { "aasb/play" },
+            &["g/sc", "aasb/audfail"],
+            parameters,
+        );
+        task.signal.notify = vec![Completion::TimeOut];
+        task
+    }
+}
+
+/// It ends with [`Collected`](super::Event::Collected).
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Collect {
+    /// As in H.248.1 7.1.14, such as `0|[1-9]xx`.
+    pub digit_map: String,
+    pub prompt: Option<Prompt>,
+    pub attempts: u8,
+}
+
+impl Collect {
+    pub fn new(digit_map: &str) -> Self {
+        Self { digit_map: digit_map.into(), prompt: None, attempts: 1 }
+    }
+
+    pub fn after(self, prompt: Prompt) -> Self {
+        Self { prompt: Some(prompt), ..self }
+    }
+
+    pub(super) fn task(&self) -> Result<Task, Error> {
+        let body = format!("({})", self.digit_map.replace('*', "E").replace('#', "F"));
+        if !self.digit_map.chars().all(|each| each.is_ascii_alphanumeric() || "|[]-.*#".contains(each)) {
+            return Err(Error::Invalid("a digit map has only letters, digits and |[]-.*#"));
+        }
+        let map = DigitMap {
+            name: Some(DIGIT_MAP.into()),
+            value: Some(DigitMapValue { body, ..DigitMapValue::default() }),
+        };
+        let parameters = [
+            self.prompt.as_ref().map(|it| it.parameter("ip")),
+            number("dm", DIGIT_MAP),
+            number("mxatt", self.attempts),
+        ];
+        Ok(Task {
+            digit_map: Some(Descriptor::DigitMap(map)),
+            ..task("aasdc/playcol", &["aasdc/pcolsucc", "aasdc/audfail"], parameters)
+        })
+    }
+}
+
+/// It ends with [`Recorded`](super::Event::Recorded).
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Record {
+    /// Such as `file://box/7.3gp`. With `$`, the MRFP chooses.
+    pub name: String,
+    pub prompt: Option<Prompt>,
+    pub longest: Duration,
+    /// The silence that ends it, if any does.
+    pub silence: Option<Duration>,
+    pub end_key: Option<char>,
+    /// What the leg would hear, instead of its far end.
+    pub is_inward: bool,
+}
+
+impl Record {
+    pub fn new(name: &str, longest: Duration) -> Self {
+        Self { name: name.into(), prompt: None, longest, silence: None, end_key: None, is_inward: false }
+    }
+
+    pub(super) fn task(&self) -> Task {
+        let parameters = [
+            Some(Parameter::new("rid", Value::string(&utf8_percent_encode(&self.name, IN_NAME).to_string()))),
+            self.prompt.as_ref().map(|prompt| prompt.parameter("ip")),
+            hundredths("rlt", self.longest),
+            hundredths("pst", self.silence.unwrap_or_default()),
+            self.end_key.map(|key| Parameter::new("eik", Value::string(&key.to_string()))),
+            number("rd", "int").filter(|_| self.is_inward),
+        ];
+        task("aasrec/playrec", &["aasrec/precsucc", "aasrec/audfail"], parameters)
+    }
+}

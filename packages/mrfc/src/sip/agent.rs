@@ -1,0 +1,265 @@
+//! What arrives, and whose it is.
+
+use std::collections::HashMap;
+use std::io;
+use std::net::SocketAddr;
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use rsipstack::sip::{Method, SipMessage};
+use rsipstack::transaction::endpoint::{EndpointInner, EndpointOption};
+use rsipstack::transaction::key::{TransactionKey, TransactionRole};
+use rsipstack::transaction::{EndpointBuilder, TransactionReceiver};
+use rsipstack::transport::SipAddr;
+use tokio::sync::{mpsc, watch};
+use tokio::task::JoinSet;
+
+use super::dialog::{Delivery, Usage};
+use super::message::SDP;
+use super::transport::{Flow, Protocol, Transports};
+use super::{Call, Contact, Dial, Incoming, Message, Response, Settings, screen};
+
+pub(super) const ALLOWED: &str = "INVITE, ACK, CANCEL, BYE, OPTIONS, PRACK, UPDATE, REFER, SUBSCRIBE, NOTIFY";
+pub(super) const OPTIONS: [&str; 4] = ["100rel", "timer", "precondition", "norefersub"];
+/// Each is kept for 32 s after its response.
+const MAX_TRANSACTIONS: usize = 200_000;
+/// A datagram's source may be forged, so refusals must not serve to flood another.
+const MAX_REFUSALS_A_SECOND: u32 = 100;
+/// The requests that wait for the application.
+const BACKLOG: usize = 1024;
+
+pub(super) struct Core {
+    pub(super) endpoint: Arc<EndpointInner>,
+    pub(super) transports: Arc<Transports>,
+    pub(super) usages: Mutex<HashMap<Usage, mpsc::Sender<Delivery>>>,
+    /// Whether all calls must end. Each has a receiver.
+    pub(super) closing: watch::Sender<bool>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Figures {
+    pub calls: usize,
+    /// Calls and subscriptions.
+    pub dialogs: usize,
+    /// Those that are under way.
+    pub transactions: usize,
+    pub connections: usize,
+}
+
+#[derive(Clone)]
+pub struct Agent(Arc<Core>);
+
+/// The requests that are in no dialog. The agent stops listening when this is dropped.
+pub struct Requests {
+    queue: mpsc::Receiver<Incoming>,
+    _tasks: JoinSet<()>,
+}
+
+impl Requests {
+    /// Nothing is lost if this is cancelled.
+    pub async fn next(&mut self) -> Option<Incoming> {
+        self.queue.recv().await
+    }
+}
+
+impl Agent {
+    /// Messages keep their order across transactions only on a runtime of one thread.
+    pub async fn start(settings: Settings) -> io::Result<(Self, Requests)> {
+        let ((arrivals, arrived), (unclaimed, queue)) = (mpsc::channel(64), mpsc::channel(BACKLOG));
+        let (transports, listeners) = Transports::open(settings, arrivals).await?;
+        // An ACK may have to carry an answer.
+        let endpoint = EndpointBuilder::new()
+            .with_option(EndpointOption { auto_ack_2xx: false, ..EndpointOption::default() })
+            .build();
+        let transactions = endpoint.incoming_transactions().map_err(io::Error::other)?;
+        let (endpoint, mut tasks) = (endpoint.inner, JoinSet::new());
+        for (protocol, listener) in listeners {
+            tasks.spawn(Arc::clone(&transports).listen(protocol, listener));
+        }
+        let core = Arc::new(Core {
+            endpoint: Arc::clone(&endpoint),
+            transports,
+            usages: Mutex::default(),
+            closing: watch::Sender::new(false),
+        });
+        tasks.spawn(async move { endpoint.process_timer().await });
+        tasks.spawn(
+            Reception { core: Arc::clone(&core), transactions, unclaimed, refusals: (Instant::now(), 0) }
+                .run(arrived),
+        );
+        Ok((Self(core), Requests { queue, _tasks: tasks }))
+    }
+
+    pub fn address(&self) -> SocketAddr {
+        self.0.transports.own_address(Protocol::Udp)
+    }
+
+    pub fn tls_address(&self) -> Option<SocketAddr> {
+        self.0.transports.settings.tls.as_ref().map(|_| self.0.transports.own_address(Protocol::Tls))
+    }
+
+    pub fn figures(&self) -> Figures {
+        Figures {
+            calls: self.0.closing.receiver_count(),
+            dialogs: crate::lock(&self.0.usages).len(),
+            transactions: self.0.endpoint.transactions.len(),
+            connections: crate::lock(&self.0.transports.connections).len(),
+        }
+    }
+
+    pub fn has_room(&self) -> bool {
+        self.0.has_room()
+    }
+
+    pub fn dial(&self, dial: Dial, contact: &Contact) -> Call {
+        Call::dial(Arc::clone(&self.0), dial, contact)
+    }
+
+    /// Ends every call, now and from now on.
+    pub fn hang_up_all(&self) {
+        self.0.closing.send_replace(true);
+    }
+
+    /// Waits until there is no call.
+    pub async fn idle(&self) {
+        self.0.closing.closed().await;
+    }
+}
+
+impl Core {
+    fn has_room(&self) -> bool {
+        self.closing.receiver_count() < self.transports.settings.max_calls
+    }
+}
+
+impl Response {
+    /// The answer to OPTIONS.
+    pub fn capabilities() -> Self {
+        Self::new(200).with("Allow", ALLOWED).with("Supported", OPTIONS.join(", ")).with("Accept", SDP)
+    }
+}
+
+/// What stands against a request whoever it is for (RFC 3261 8.2).
+fn objection(request: &Incoming) -> Option<Response> {
+    let (message, is_new) = (&request.message, !request.is_in_dialog());
+    let unknown = Vec::from_iter(
+        message.list("Require").filter(|tag| !OPTIONS.iter().any(|own| own.eq_ignore_ascii_case(tag))),
+    );
+    let (makes_dialog, may_offer) = (
+        matches!(request.method, Method::Invite | Method::Subscribe | Method::Refer),
+        matches!(request.method, Method::Invite | Method::Update),
+    );
+    let is_optional = message
+        .field("Content-Disposition")
+        .is_some_and(|it| super::parameter(it, "handling") == Some("optional"));
+    let is_understood = message.body.is_empty()
+        || is_optional
+        || message.has("Content-Type", SDP)
+        || message.has("Content-Type", "multipart/mixed");
+    Some(match request.method {
+        _ if !unknown.is_empty() => Response::new(420).with("Unsupported", unknown.join(", ")),
+        _ if is_new && makes_dialog && message.list("Contact").count() != 1 => {
+            Response::because(400, "it needs one Contact")
+        }
+        _ if may_offer && !is_understood => Response::new(415).with("Accept", SDP),
+        Method::Bye | Method::PRack | Method::Update | Method::Info if is_new => Response::new(481),
+        Method::Invite if is_new && !request.core.has_room() => {
+            Response::unavailable("there are too many calls")
+        }
+        _ => return None,
+    })
+}
+
+struct Reception {
+    core: Arc<Core>,
+    transactions: TransactionReceiver,
+    unclaimed: mpsc::Sender<Incoming>,
+    /// Those to strangers since some time.
+    refusals: (Instant, u32),
+}
+
+impl Reception {
+    async fn run(mut self, mut arrived: mpsc::Receiver<(Vec<u8>, Flow)>) {
+        let (transports, mut buffer) = (Arc::clone(&self.core.transports), vec![0; screen::MAX_BYTES]);
+        loop {
+            tokio::select! {
+                Ok((length, peer)) = transports.socket.recv_from(&mut buffer) => {
+                    self.take(&buffer[..length], transports.by_datagram(peer)).await;
+                }
+                Some((bytes, flow)) = arrived.recv() => self.take(&bytes, flow).await,
+                else => {}
+            }
+            // The transaction passes this message on before the next is read.
+            tokio::task::yield_now().await;
+        }
+    }
+
+    fn refuse(&mut self, bytes: &[u8], flow: &Flow, response: &Response) {
+        let now = Instant::now();
+        if self.refusals.0 + Duration::from_secs(1) < now {
+            self.refusals = (now, 0);
+        }
+        self.refusals.1 += u32::from(response.code == 403);
+        if response.code != 403 || self.refusals.1 <= MAX_REFUSALS_A_SECOND {
+            tracing::debug!(peer = %flow.peer, code = response.code, "refused a message");
+            let mut flow = flow.clone();
+            flow.peer.set_port(screen::response_port(bytes).unwrap_or(flow.peer.port()));
+            screen::refusal(bytes, response)
+                .into_iter()
+                .for_each(|refusal| self.core.transports.send_raw(&flow, refusal));
+        }
+    }
+
+    async fn take(&mut self, bytes: &[u8], flow: Flow) {
+        let endpoint = Arc::clone(&self.core.endpoint);
+        let bytes = bytes.trim_ascii_start();
+        let is_admitted = self.core.transports.admits(flow.peer.ip());
+        let message = match if is_admitted { screen::read(bytes, flow.peer) } else { Err(Response::new(403)) }
+        {
+            Ok(message) => message,
+            Err(response) => return self.refuse(bytes, &flow, &response),
+        };
+        match &message {
+            SipMessage::Request(request)
+                if request.method != Method::Ack
+                    && endpoint.transactions.len() + endpoint.finished_transactions.len()
+                        > MAX_TRANSACTIONS =>
+            {
+                return self.refuse(bytes, &flow, &Response::unavailable("there are too many transactions"));
+            }
+            SipMessage::Response(response) if response.status_code.code() / 100 == 2 => {
+                let key = TransactionKey::from_response(response, TransactionRole::Client);
+                if key.is_ok_and(|key| !endpoint.transactions.contains_key(&key)) {
+                    return self
+                        .core
+                        .deliver_late_success(Message::read(&response.headers, &response.body), flow);
+                }
+            }
+            _ => {}
+        }
+        if let Err(error) =
+            endpoint.on_received_message(message, flow.connection.clone(), &SipAddr::from(flow.peer)).await
+        {
+            tracing::debug!(peer = %flow.peer, %error, "dropped a message");
+        }
+        if let Ok(transaction) = self.transactions.try_recv() {
+            self.pass_on(Incoming::begin(transaction, Arc::clone(&self.core), flow));
+        }
+    }
+
+    fn pass_on(&self, mut request: Incoming) {
+        tracing::debug!(peer = %request.flow.peer, method = %request.method, uri = ?request.uri, "request");
+        if let Some(response) = objection(&request) {
+            return request.respond(response);
+        }
+        if request.method == Method::Invite {
+            request.send(Response::new(100));
+        }
+        if request.is_in_dialog() {
+            self.core.deliver(request);
+        } else if let Err(refused) = self.unclaimed.try_send(request) {
+            refused.into_inner().respond(Response::unavailable("too many requests wait"));
+        }
+    }
+}

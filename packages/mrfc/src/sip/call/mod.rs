@@ -1,0 +1,151 @@
+//! One INVITE session, as its owner sees it. A task of its own keeps to the protocol meanwhile.
+
+mod answering;
+mod calling;
+mod session;
+mod timer;
+
+use std::sync::Arc;
+
+use rsipstack::sip::Method;
+use session::{Order, Session};
+use tokio::sync::mpsc;
+
+use super::agent::Core;
+use super::dialog::Dialog;
+use super::{Contact, Incoming, Message, Response};
+
+#[non_exhaustive]
+pub enum CallEvent {
+    /// It must be met with [`Call::answer`] or [`Call::decline`]. With `None`, the far end asks for our offer, which
+    /// is given as the answer is.
+    Offer(Option<String>),
+    /// To our offer. It is empty if the far end has failed to give one. Each fork of a call has its own.
+    Answer(String),
+    /// Our [`Call::offer`] was refused with this code, and all is as before.
+    Declined(u16),
+    /// A provisional response to the call that we make.
+    Progress(Response),
+    /// The far end has our [`Call::progress`], or cannot say so.
+    Progressed,
+    /// With the success of a call that we make, or the ACK of one that we take.
+    Established(Message),
+    /// Any other request in the dialog, such as REFER.
+    Request(Incoming),
+    /// Nothing follows.
+    Ended(End),
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum End {
+    HungUp,
+    Cancelled,
+    /// The call that we made.
+    Refused(Response),
+    /// The far end has stopped answering, or has forgotten the call.
+    Vanished,
+    /// We have ended it.
+    Closed,
+}
+
+/// A call to make.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct Dial {
+    pub uri: String,
+    /// The values of these fields. Their parameters are left out. By default they are our contact and the URI.
+    pub from: Option<String>,
+    pub to: Option<String>,
+    /// With none, the call goes through the agent's proxy, if it has one.
+    pub routes: Vec<String>,
+    /// With none, the far end makes the offer.
+    pub offer: Option<String>,
+    /// Further fields.
+    pub message: Message,
+}
+
+impl Dial {
+    pub fn new(uri: &str) -> Self {
+        Self { uri: uri.into(), ..Self::default() }
+    }
+}
+
+/// Dropping it ends the call, in whichever way its state needs.
+pub struct Call {
+    dialog: Arc<Dialog>,
+    orders: mpsc::UnboundedSender<Order>,
+    events: mpsc::UnboundedReceiver<CallEvent>,
+}
+
+impl Call {
+    fn start(dialog: Arc<Dialog>, begin: impl FnOnce(&mut Session)) -> Self {
+        let ((orders, obeyed), (told, events)) = (mpsc::unbounded_channel(), mpsc::unbounded_channel());
+        let mut session = Session::new(Arc::clone(&dialog), told);
+        begin(&mut session);
+        tokio::spawn(session.run(obeyed));
+        Self { dialog, orders, events }
+    }
+
+    /// Takes an INVITE that is in no dialog. Its offer is not among the events.
+    pub fn receive(invite: Incoming, contact: &Contact) -> Self {
+        Self::start(Dialog::answering(&invite, contact), |session| session.take_first_invite(invite))
+    }
+
+    pub(super) fn dial(core: Arc<Core>, dial: Dial, contact: &Contact) -> Self {
+        Self::start(Dialog::calling(core, &dial, contact), |session| session.invite(dial))
+    }
+
+    pub(super) fn dialog(&self) -> &Arc<Dialog> {
+        &self.dialog
+    }
+
+    /// Our URI in the dialog.
+    pub fn contact(&self) -> &str {
+        super::uri_of(&self.dialog.contact)
+    }
+
+    /// Nothing is lost if this is cancelled.
+    pub async fn event(&mut self) -> CallEvent {
+        self.events.recv().await.unwrap_or(CallEvent::Ended(End::Closed))
+    }
+
+    fn order(&self, order: Order) {
+        let _ = self.orders.send(order);
+    }
+
+    /// A provisional response. With SDP, which is the answer or else our offer, it is reliable if the caller can take
+    /// that (RFC 3262).
+    pub fn progress(&self, response: Response, sdp: Option<String>) {
+        self.order(Order::Respond(response, sdp));
+    }
+
+    /// The SDP is left out if a reliable response has had it.
+    pub fn accept(&self, sdp: String) {
+        self.order(Order::Respond(Response::new(200), Some(sdp)));
+    }
+
+    pub fn answer(&self, sdp: String) {
+        self.order(Order::Answer(Ok(sdp)));
+    }
+
+    /// An offer that came in a response cannot be refused, so the call ends.
+    pub fn decline(&self, refusal: Response) {
+        self.order(Order::Answer(Err(refusal)));
+    }
+
+    /// By UPDATE before the call is answered, and by INVITE after. It waits for any exchange that is under way.
+    pub fn offer(&self, sdp: String) {
+        self.order(Order::Offer(sdp));
+    }
+
+    /// Sends any other request in the dialog.
+    pub fn request(&self, method: Method, message: Message) -> impl Future<Output = Response> + use<> {
+        self.dialog.request(method, message).outcome()
+    }
+
+    /// The response is that of a call that we have not accepted, and else the Reason of the BYE.
+    pub fn end(&self, cause: Response) {
+        self.order(Order::End(Some(cause)));
+    }
+}

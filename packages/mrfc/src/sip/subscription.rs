@@ -1,0 +1,87 @@
+//! The notifier's side of a subscription (RFC 6665), such as REFER makes too (RFC 3515).
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use rsipstack::sip::Method;
+
+use super::dialog::{Delivery, Dialog, Inbox, event_of};
+use super::{Call, Contact, Incoming, Message, Response};
+
+/// Also the length of one that names none.
+const LONGEST: Duration = Duration::from_secs(3600);
+
+pub struct Subscription {
+    dialog: Arc<Dialog>,
+    inbox: Inbox,
+    event: String,
+    until: Instant,
+}
+
+impl Subscription {
+    /// Answers a SUBSCRIBE or a REFER, which may have come in a call. A notification must follow.
+    pub fn accept(request: Incoming, within: Option<&Call>, contact: &Contact) -> Self {
+        let event = match request.method {
+            Method::Refer => format!("refer;id={}", request.message.number("CSeq").unwrap_or_default()),
+            _ => event_of(request.message.field("Event").unwrap_or_default()),
+        };
+        let dialog =
+            within.map_or_else(|| Dialog::answering(&request, contact), |call| Arc::clone(call.dialog()));
+        let mut own = Self { inbox: dialog.inbox(&event), dialog, event, until: Instant::now() };
+        own.renew(request);
+        own
+    }
+
+    fn renew(&mut self, request: Incoming) {
+        let is_refer = request.method == Method::Refer;
+        let asked = request.message.number("Expires").filter(|_| !is_refer);
+        let length = asked.map_or(LONGEST, |seconds| Duration::from_secs(seconds.into()).min(LONGEST));
+        self.until = Instant::now() + length;
+        self.dialog.refresh_target(&request.message);
+        // Handsets know only 202 for REFER, though RFC 7647 prefers 200.
+        let response =
+            if is_refer { Response::new(202) } else { Response::new(200).with("Expires", length.as_secs()) };
+        request.respond(response.with("Contact", &self.dialog.contact));
+    }
+
+    /// Whether its time is over, or the subscriber has ended it.
+    pub fn has_expired(&self) -> bool {
+        self.until <= Instant::now()
+    }
+
+    /// Waits until it is renewed or expires. Either needs a notification. Nothing is lost if this is cancelled.
+    pub async fn changed(&mut self) {
+        while let Ok(Some(delivery)) =
+            tokio::time::timeout_at(self.until.into(), self.inbox.queue.recv()).await
+        {
+            if let Delivery::Request(request) = delivery
+                && let Some(request) = self.dialog.admit(request)
+            {
+                return self.renew(request);
+            }
+        }
+    }
+
+    async fn send(&self, state: String, content: Message) -> bool {
+        let message = Message::default()
+            .with("Event", &self.event)
+            .with("Subscription-State", state)
+            .followed_by(content);
+        self.dialog.request(Method::Notify, message).outcome().await.is_success()
+    }
+
+    /// Returns whether the subscriber is still there.
+    pub async fn notify(&self, content: Message) -> bool {
+        let left = self.until.saturating_duration_since(Instant::now()).as_secs();
+        self.send(format!("active;expires={left}"), content).await
+    }
+
+    /// The last notification.
+    pub async fn end(self, content: Message) {
+        self.send(
+            format!("terminated;reason={}", if self.has_expired() { "timeout" } else { "noresource" }),
+            content,
+        )
+        .await;
+    }
+}
