@@ -2,31 +2,7 @@
 //!
 //! [`mp`] drives a pool of MRFPs, and [`sip`] is a user agent. A [`Party`] joins a call of the one to a leg of the
 //! other, and [`services`] are built of those. [`Client`] is for tools that send their own H.248 and do not wait.
-//!
-//! ```no_run
-//! use mrfp_mrfc::mp::{Event, Play, Pool, Prompt};
-//! use mrfp_mrfc::sip::{Agent, Contact, Method};
-//! use mrfp_mrfc::{Happening, Media, Party};
-//!
-//! # async fn example() -> std::io::Result<()> {
-//! let pool = Pool::start(Default::default())?;
-//! let (_agent, mut requests) = Agent::start(Default::default()).await?;
-//! while let Some(request) = requests.next().await {
-//!     if request.method != Method::Invite {
-//!         request.decline();
-//!         continue;
-//!     }
-//!     let media = Media::new(pool.room());
-//!     tokio::spawn(async move {
-//!         let mut party = Party::receive(request, &Contact::new("hello"), media).await?;
-//!         party.accept().await?;
-//!         party.media.leg()?.play(&Play::once(Prompt::new("welcome"))).await.ok()?;
-//!         while !matches!(party.next().await?, Happening::Media(Event::Played)) {}
-//!         Some(()) // Dropping the party hangs up, and releases its leg.
-//!     });
-//! }
-//! # Ok(()) }
-//! ```
+//! `examples/parrot.rs` is a whole controller.
 
 mod client;
 mod link;

@@ -25,7 +25,13 @@ pub(crate) fn answer(offer: &Media) -> (Vec<Field>, bool) {
         let current = statuses(offer, "curr")
             .find(|words| words.first() == Some(&theirs))
             .and_then(|words| words.get(1).copied());
-        let (current, before) = (current.unwrap_or("none"), fields.len());
+        // End to end, what we send is ours to reserve (13.1).
+        let (is_whole_way, before) = (theirs == "e2e", fields.len());
+        let current = match current.unwrap_or("none") {
+            "send" if is_whole_way => "sendrecv",
+            "none" if is_whole_way => "recv",
+            current => current,
+        };
         for words in statuses(offer, "des") {
             let [strength @ ("mandatory" | "optional" | "none"), segment, wanted] = words[..] else {
                 continue;
@@ -35,7 +41,8 @@ pub(crate) fn answer(offer: &Media) -> (Vec<Field>, bool) {
             }
             fields.push(Field::new("des", format_args!("qos {strength} {ours} {}", mirrored(wanted))));
             if strength == "mandatory" && ![wanted, "sendrecv"].contains(&current) && wanted != "none" {
-                fields.push(Field::new("conf", format_args!("qos {ours} {}", mirrored(wanted))));
+                let missing = if is_whole_way { "recv" } else { mirrored(wanted) };
+                fields.push(Field::new("conf", format_args!("qos {ours} {missing}")));
                 is_met = false;
             }
         }

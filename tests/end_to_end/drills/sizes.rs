@@ -198,7 +198,7 @@ fn refusals() {
     check("an upload", "413", &mut || {
         subject.http(&head("PUT /api/files/prompts/a.wav", "content-length: 9999999999\r\n\r\n"))
     });
-    check("a file of H.248", "65", &mut || {
+    check("a file of H.248", "1 MiB", &mut || {
         complaint(capped().args(["h248", "convert", "--to", "ber", "/dev/zero"]))
     });
     check("settings", "1 MiB", &mut || {

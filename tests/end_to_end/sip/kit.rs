@@ -1,10 +1,13 @@
+use std::io::{BufRead, BufReader};
 use std::net::UdpSocket;
+use std::process::{Command, Stdio};
 use std::time::Duration;
 
 use futures_util::StreamExt;
 use mrfp_mrfc::mp::{self, Collect, Error, Event, Play, Pool, Prompt, Record, Transport};
 use mrfp_mrfc::sip::{Agent, CallEvent, Contact, Dial};
 use mrfp_mrfc::{Media, sip};
+use rustix::process::{Pid, Signal, kill_process};
 
 use super::*;
 use crate::support::mrfc::member;
@@ -149,4 +152,21 @@ fn our_own_offers_wait_for_their_turn_and_outlast_a_glare() {
     assert_eq!(seen, "answer 183 answer up answer 488");
     let callee = callee.finish();
     assert!((2.1..4.5).contains(&callee.nth(2, "INVITE").seconds_after(&callee.nth(1, "INVITE"))));
+}
+
+#[test]
+fn the_example_says_back_what_it_has_heard() {
+    let (host, folder) = (own_host(), tempfile::tempdir().unwrap());
+    let program = std::path::Path::new(env!("CARGO_BIN_EXE_mrfp")).with_file_name("examples/parrot");
+    let mut parrot = Command::new("timeout").arg("60").arg(program).arg(host.to_string()).stdout(Stdio::piped()).spawn().unwrap();
+    let _mrfp = member(&format!("{host}:2946"), &["--recordings", folder.path().to_str().unwrap()]);
+    let (greeting, mut phone) = (BufReader::new(parrot.stdout.take().unwrap()).lines().next().unwrap().unwrap(), Phone::new(PCMA));
+    let sipp = Sipp::call_by((host, 5060).into(), &greeting[5..], &[&invite(&phone, ""), "<200", "ACK", "<BYE", "200"], &[]);
+    phone.connect(sipp.got("200").body());
+    phone.hum(700);
+    phone.press(11);
+    sipp.finish();
+    kill_process(Pid::from_child(&parrot), Signal::TERM).unwrap();
+    parrot.wait().unwrap();
+    phone.assert_heard(700, 1.0);
 }

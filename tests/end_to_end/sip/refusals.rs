@@ -23,6 +23,7 @@ fn each_bad_invite_gets_its_code_and_leaves_nothing() {
         ("annc;play=file://../../etc/passwd", with(""), "404", "Warning"),
         ("annc;play=440%3E,sid=%3C440", with(""), "404", "Warning"),
         ("annc;play=missing", "INVITE".into(), "404", "missing"),
+        ("annc;play=http://127.0.0.1:9/a.wav", with(""), "400", "Warning"),
         ("conf=", with(""), "404", "no such conference"),
         ("conf=ad-hoc.1234", with(""), "404", "no such conference"),
         ("dialog", with(""), "488", "the services are"),
@@ -234,4 +235,13 @@ fn every_offer_of_the_corpus_is_answered_or_refused() {
     mrfc.assert_idle();
     println!("answered and refused: {counts:?}");
     assert!(counts[0] >= 20 && counts[1] >= 1);
+}
+
+#[test]
+fn an_invite_that_comes_by_two_paths_is_taken_once() {
+    let (mrfc, offer) = (Mrfc::start(&[]), invite(&Phone::new(PCMA), "\nFrom: <sip:a@example.net>;tag=1"));
+    let call = |steps: &[&str]| Sipp::call_by(mrfc.sip, &mrfc.uri(&format!("{LONG};early=yes")), steps, &["-cid_str", "one"]);
+    let first = call(&[&offer, "<183", "cue"]);
+    first.got("183");
+    call(&[&offer, "<482", "ACK"]).finish();
 }

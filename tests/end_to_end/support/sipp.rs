@@ -30,6 +30,7 @@ struct Scenario<'a> {
     /// The number of our last INVITE, and whether it has failed.
     invite: (u32, bool),
     is_in_dialog: bool,
+    repeats: bool,
 }
 
 impl Scenario<'_> {
@@ -116,7 +117,7 @@ impl Scenario<'_> {
         std::fs::write(&path, body.trim_end().replace("\r\n", "\n").replace('\n', "\r\n")).unwrap();
         let body =
             if body.is_empty() { String::new() } else { format!("[file name=\"{}\"]\n", path.display()) };
-        let repeats = if is_request && what != "ACK" { r#" retrans="500""# } else { "" };
+        let repeats = if is_request && what != "ACK" && self.repeats { r#" retrans="500""# } else { "" };
         writeln!(self.xml, "<send{repeats}><![CDATA[\n{head}\nContent-Length: [len]\n\n{body}]]></send>")
             .unwrap();
     }
@@ -186,7 +187,8 @@ impl Sipp {
     }
 
     fn start(uri: Option<&str>, steps: &[&str], flags: &[&str]) -> Self {
-        let (folder, host) = (tempfile::tempdir().unwrap(), own_host());
+        let given = flags.iter().skip_while(|flag| **flag != "-i").nth(1);
+        let (folder, host) = (tempfile::tempdir().unwrap(), given.map_or_else(own_host, |host| host.parse().unwrap()));
         let mut scenario = Scenario {
             folder: folder.path(),
             uri,
@@ -194,6 +196,7 @@ impl Sipp {
             sequence: 0,
             invite: (0, false),
             is_in_dialog: false,
+            repeats: !flags.contains(&"-nr"),
         };
         for (index, step) in steps.iter().enumerate() {
             scenario.add(step);

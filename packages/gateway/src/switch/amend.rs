@@ -224,7 +224,11 @@ impl Switch {
     /// Returns the descriptors of the reply.
     pub(super) fn commit(&mut self, serial: Serial, amendment: Amendment, now: Instant) -> Vec<Descriptor> {
         let Some(termination) = self.terminations.get(&serial) else { return Vec::new() };
-        self.changed.push(termination.context);
+        if termination.streams.is_empty() && termination.showings.is_empty() && termination.tapings.is_empty() {
+            self.joined.push((termination.context, serial));
+        } else {
+            self.changed.push(termination.context);
+        }
         let stated: Vec<_> =
             amendment.streams.iter().filter(|each| each.states_policy).map(|each| each.stream.id).collect();
         let answers: Vec<_> = amendment

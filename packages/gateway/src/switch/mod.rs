@@ -54,6 +54,8 @@ pub(crate) struct Switch {
     effects: Effects,
     /// The contexts whose legs must be configured anew.
     changed: Vec<ContextId>,
+    /// Terminations that had no stream before this action, and their contexts.
+    joined: Vec<(ContextId, Serial)>,
     /// Those in which a fault of ours has been met.
     broken: Vec<ContextId>,
     pub(crate) failures: u64,
@@ -96,6 +98,7 @@ impl Switch {
             timers: BTreeSet::new(),
             effects: Effects { orders, notices: VecDeque::new() },
             changed: Vec::new(),
+            joined: Vec::new(),
             broken: Vec::new(),
             failures: 0,
             unsaved: Vec::new(),

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use mrfp_codecs::dtmf::Keys;
-use mrfp_engine::{CallId, LegSettings, Order, Seat};
+use mrfp_engine::{CallId, LegId, LegSettings, Order, Seat};
 use mrfp_h248::{ContextId, StreamMode};
 
 use super::context::Context;
@@ -100,8 +100,14 @@ impl Switch {
     pub(crate) fn rewire(&mut self, now: Instant) {
         self.hand_out_pictures();
         // A floor that changes hands is an event, which may start a signal.
-        while !self.changed.is_empty() || !self.broken.is_empty() {
+        while !self.changed.is_empty() || !self.joined.is_empty() || !self.broken.is_empty() {
             self.end_broken(now);
+            for (id, serial) in std::mem::take(&mut self.joined) {
+                match self.seat_in_mix(id, serial) {
+                    Some(wiring) => _ = self.guarded(id, |switch| switch.configure(vec![wiring])),
+                    None => self.changed.push(id),
+                }
+            }
             let mut changed = std::mem::take(&mut self.changed);
             changed.sort_unstable();
             changed.dedup();
@@ -169,6 +175,22 @@ impl Switch {
         if context.members.is_empty() {
             self.forget_context(id);
         }
+        self.configure(wirings);
+    }
+
+    /// The wiring of a voice that joins a mix, if that changes nothing for the others. So a join costs the same in a
+    /// conference of any size.
+    fn seat_in_mix(&self, id: ContextId, serial: Serial) -> Option<(LegId, Wiring)> {
+        let termination = self.terminations.get(&serial).filter(|it| it.context == id)?;
+        let context = self.contexts.get(&id).filter(|context| context.floors.is_none())?;
+        let [stream @ Stream { medium: Medium::Audio, .. }] = &termination.streams[..] else { return None };
+        let is_seated = |other: &&Stream| other.id == stream.id && other.wiring.iter().any(|it| it.seat.is_some());
+        self.members(id).flat_map(|other| &other.streams).filter(is_seated).nth(2)?;
+        let party = Party { termination, stream, needs: termination.needs(stream) };
+        Some((stream.leg, party.wiring(context, &[], true)))
+    }
+
+    fn configure(&mut self, wirings: Vec<(LegId, Wiring)>) {
         for (leg, wiring) in wirings {
             let Some(termination) = self.terminations.get_mut(&Serial::of(leg).0) else { continue };
             let changed = termination

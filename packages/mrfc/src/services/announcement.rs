@@ -54,7 +54,7 @@ impl Order {
 
 fn refusal(error: mp::Error) -> Response {
     match error.code() {
-        Some(514 | 600 | 604..=606 | 608) => Response::because(404, error),
+        Some(514 | 600 | 604..=606) => Response::because(404, error),
         Some(601..=609) => Response::because(400, error),
         _ => Response::unavailable(error),
     }

@@ -51,6 +51,7 @@ impl Services {
         dial.routes = message.list("Route").skip(1).map(Into::into).collect();
         dial.message = Message::default().with("Max-Forwards", hops).with_those_of(message, &PASSED);
         let (room, contact, has_offer) = (self.pool.room(), Contact::new("bridge"), message.sdp().is_some());
+        let needs_reliable = message.has("Require", "100rel");
 
         let mut caller = Party::receive(invite, &contact, Media::new(room.clone())).await?;
         caller.prepare().await?;
@@ -77,6 +78,10 @@ impl Services {
                             message: Message::default().with_those_of(&message, &["P-Early-Media"]),
                         })
                         .await?;
+                }
+                // RFC 3262 5: the first reliable response must have our offer.
+                Some(Happening::Progress(response)) if !has_offer && needs_reliable => {
+                    caller.progress(Response::new(response.code)).await?;
                 }
                 Some(Happening::Progress(response)) => {
                     caller.call.progress(Response::new(response.code), None)

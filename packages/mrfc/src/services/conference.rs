@@ -9,10 +9,9 @@ use tokio::sync::{Semaphore, watch};
 use super::Services;
 use super::roster::{self, Attendee, Roster};
 use crate::mp::Room;
-use crate::sip::{Call, Contact, Incoming, Method, Response};
+use crate::sip::{Call, Contact, Incoming, Method, Response, uri_of};
 use crate::{Happening, Media, Party, lock};
 
-/// The list of them all must fit in one message.
 const MAX_PARTIES: usize = 200;
 const MAX_SUBSCRIPTIONS: usize = 2 * MAX_PARTIES;
 const MAX_ID_BYTES: usize = 128;
@@ -81,7 +80,6 @@ impl Seat {
 
     fn describe(&self, party: &Party) {
         self.conference.roster.send_if_modified(|roster| {
-            roster.uri.get_or_insert_with(|| party.call.contact().into());
             let (streams, attendee) =
                 (Some(Vec::from_iter(party.media.streams())), roster.attendees.get_mut(&self.number));
             attendee.filter(|it| it.streams != streams).map(|it| it.streams = streams).is_some()
@@ -104,6 +102,8 @@ impl Services {
     /// With no id, it makes a conference.
     pub(super) async fn dial_in(self: &Arc<Self>, invite: Incoming, id: Option<String>) -> Option<()> {
         let conference = match id {
+            // Such a party would never leave, and would feed the mix back.
+            _ if invite.message.field("Contact").is_some_and(|it| self.agent.is_own(uri_of(it))) => Err(Response::new(482)),
             None => {
                 Ok(self.conferences.open(format!("{MADE}{:032x}", crate::sip::secret()), self.pool.room()))
             }
@@ -118,7 +118,7 @@ impl Services {
         let attendee = Attendee::new(
             invite.identity(),
             invite.message.list("Privacy").any(|it| it.contains("id") || it.contains("user")),
-            false,
+            Some(invite.source().ip()),
         );
         let seat = match conference.and_then(|conference| conference.seat(attendee)) {
             Ok(seat) => seat,
@@ -130,6 +130,7 @@ impl Services {
         let mut party =
             Party::receive(invite, &seat.conference.contact, Media::new(seat.conference.room.clone()))
                 .await?;
+        seat.conference.roster.send_if_modified(|roster| roster.name(&party.call));
         party.accept().await?;
         self.attend(party, seat).await
     }
@@ -151,7 +152,7 @@ impl Services {
 
     /// A request in no dialog, whose sender must be a party.
     pub(super) fn take_from_outside(self: &Arc<Self>, conference: &Arc<Conference>, request: Incoming) {
-        let seat = conference.roster.borrow().seats_of(request.identity()).next();
+        let seat = conference.roster.borrow().seat_of(&request);
         match seat {
             Some(seat) => self.take_from(conference, seat, request, None),
             None => request.respond(Response::because(403, "only a party of the conference may ask")),
@@ -176,7 +177,7 @@ impl Services {
                 request.respond(Response::because(486, "a conference has at most 400 subscriptions"))
             }
             (Method::Refer, Ok(place)) => self.refer(conference, seat, request, within, place),
-            (_, Ok(place)) => roster::subscribe(conference, request, within, place),
+            (_, Ok(place)) => roster::subscribe(conference, seat, request, within, place),
         }
     }
 }

@@ -64,7 +64,7 @@ impl Services {
             _ if !["sip", "sips", "tel"].iter().any(|scheme| uri.has_scheme(scheme)) => {
                 request.respond(Response::new(416))
             }
-            "INVITE" => match conference.seat(Attendee::new(uri.base, false, true)) {
+            "INVITE" => match conference.seat(Attendee::new(uri.base, false, None)) {
                 Ok(seat) => {
                     let mut dial = Dial::new(&uri.as_target());
                     // With Replaces, a call that the two already have turns into this one (5.3.1.3.3).

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::fmt::Write;
+use std::net::IpAddr;
 use std::time::Duration;
 
 use quick_xml::escape::escape;
@@ -13,6 +14,8 @@ use crate::sip::{Call, Incoming, Message, Response, Subscription, Uri};
 const KIND: &str = "application/conference-info+xml";
 /// Changes within it share a notification.
 const PAUSE: Duration = Duration::from_millis(500);
+/// The users in one notification, which must fit in a datagram. Others follow in the next.
+const MAX_LIST_BYTES: usize = 32 << 10;
 /// A longer one is shown as anonymous.
 const MAX_IDENTITY_BYTES: usize = 128;
 
@@ -20,17 +23,18 @@ const MAX_IDENTITY_BYTES: usize = 128;
 pub(super) struct Attendee {
     identity: String,
     is_hidden: bool,
-    is_dialled: bool,
+    /// From which it has called. With none, the conference has called it.
+    host: Option<IpAddr>,
     /// Each medium and its direction, once the call is answered.
     pub(super) streams: Option<Vec<(&'static str, &'static str)>>,
 }
 
 impl Attendee {
-    pub(super) fn new(identity: &str, is_hidden: bool, is_dialled: bool) -> Self {
+    pub(super) fn new(identity: &str, is_hidden: bool, host: Option<IpAddr>) -> Self {
         Self {
             identity: identity.into(),
             is_hidden: is_hidden || identity.len() > MAX_IDENTITY_BYTES,
-            is_dialled,
+            host,
             streams: None,
         }
     }
@@ -41,12 +45,12 @@ impl Attendee {
 
     fn endpoint(&self, seat: u64) -> String {
         let status = match &self.streams {
-            None if self.is_dialled => "dialing-out",
+            None if self.host.is_none() => "dialing-out",
             None => "dialing-in",
             Some(streams) if streams.iter().all(|(_, direction)| !direction.contains("recv")) => "on-hold",
             Some(_) => "connected",
         };
-        let method = if self.is_dialled { "dialed-out" } else { "dialed-in" };
+        let method = if self.host.is_none() { "dialed-out" } else { "dialed-in" };
         let mut xml = format!(
             "<endpoint entity=\"{seat}\"><status>{status}</status><joining-method>{method}</joining-method>"
         );
@@ -74,10 +78,16 @@ pub(super) struct Roster {
 }
 
 impl Roster {
-    pub(super) fn seats_of(&self, identity: &str) -> impl Iterator<Item = u64> {
-        let is_meant =
-            move |it: &Attendee| is_same(&it.identity, identity) && !identity.ends_with("anonymous.invalid");
-        self.attendees.iter().filter(move |(_, attendee)| is_meant(attendee)).map(|(seat, _)| *seat)
+    /// Its first call gives it its URI. Returns whether this is that call.
+    pub(super) fn name(&mut self, call: &Call) -> bool {
+        self.uri.is_none() && self.uri.replace(call.contact().into()).is_none()
+    }
+
+    /// A host that is not trusted speaks only for the parties that have joined from it.
+    pub(super) fn seat_of(&self, request: &Incoming) -> Option<u64> {
+        let identity = Some(request.identity()).filter(|it| !it.ends_with("anonymous.invalid"))?;
+        let is_believed = |it: &Attendee| request.is_trusted() || it.host == Some(request.source().ip());
+        self.attendees.iter().find(|(_, it)| is_same(&it.identity, identity) && is_believed(it)).map(|(seat, _)| *seat)
     }
 
     /// Those that the notifications show under a name.
@@ -115,16 +125,18 @@ struct Known {
 impl Known {
     /// `None` if it is to be partial and nothing has changed.
     fn document(&mut self, roster: &Roster, is_full: bool) -> Option<Message> {
-        let (before, state) =
-            (std::mem::replace(&mut self.users, roster.users()), if is_full { "full" } else { "partial" });
-        let mut users = String::new();
-        for (entity, endpoints) in
-            self.users.iter().filter(|(entity, now)| is_full || before.get(*entity) != Some(now))
-        {
-            let _ = write!(users, "<user entity=\"{}\" state=\"full\">{endpoints}</user>", escape(entity));
-        }
-        for entity in before.keys().filter(|entity| !is_full && !self.users.contains_key(*entity)) {
-            let _ = write!(users, "<user entity=\"{}\" state=\"deleted\"/>", escape(entity));
+        let (present, mut users, state) = (roster.users(), String::new(), if is_full { "full" } else { "partial" });
+        self.users.retain(|entity, _| {
+            if !is_full && !present.contains_key(entity) {
+                let _ = write!(users, "<user entity=\"{}\" state=\"deleted\"/>", escape(entity));
+            }
+            !is_full && present.contains_key(entity)
+        });
+        for (entity, endpoints) in &present {
+            if self.users.get(entity) != Some(endpoints) && (users.is_empty() || users.len() + endpoints.len() < MAX_LIST_BYTES) {
+                let _ = write!(users, "<user entity=\"{}\" state=\"full\">{endpoints}</user>", escape(entity));
+                self.users.insert(entity.clone(), endpoints.clone());
+            }
         }
         if users.is_empty() && !is_full {
             return None;
@@ -133,7 +145,7 @@ impl Known {
         let (uri, version, count, is_active) = (
             escape(roster.uri.as_deref().unwrap_or_default()),
             self.version,
-            self.users.len(),
+            present.len(),
             !roster.is_over,
         );
         let xml = format!(
@@ -146,23 +158,28 @@ impl Known {
     }
 }
 
-async fn report(mut subscription: Subscription, mut roster: watch::Receiver<Roster>) {
+async fn report(mut subscription: Subscription, mut roster: watch::Receiver<Roster>, seat: u64) {
     let (mut known, mut is_full) = (Known { version: 0, users: BTreeMap::new() }, true);
     loop {
-        let is_last = roster.borrow().is_over || subscription.has_expired();
+        let (is_over, is_party) = (roster.borrow().is_over, roster.borrow().attendees.contains_key(&seat));
+        let is_last = is_over || subscription.has_expired();
         let document = known.document(&roster.borrow_and_update(), is_full || is_last);
-        match document {
+        is_full = match document {
+            _ if !is_party && !is_over => return subscription.end(Message::default()).await,
             Some(document) if is_last => return subscription.end(document).await,
             Some(document) if !subscription.notify(document.clone()).await => return,
-            _ => {}
-        }
-        let changed = async { (roster.changed().await, tokio::time::sleep(PAUSE).await) };
-        is_full = tokio::select! { _ = changed => false, () = subscription.changed() => true };
+            Some(_) => false,
+            None => {
+                let changed = async { (roster.changed().await, tokio::time::sleep(PAUSE).await) };
+                tokio::select! { _ = changed => false, () = subscription.changed() => true }
+            }
+        };
     }
 }
 
 pub(super) fn subscribe(
     conference: &Conference,
+    seat: u64,
     request: Incoming,
     within: Option<&Call>,
     place: OwnedSemaphorePermit,
@@ -172,6 +189,6 @@ pub(super) fn subscribe(
         return request.respond(Response::new(406).with("Accept", KIND));
     }
     let reporting =
-        report(Subscription::accept(request, within, &conference.contact), conference.roster.subscribe());
+        report(Subscription::accept(request, within, &conference.contact), conference.roster.subscribe(), seat);
     tokio::spawn(async move { (reporting.await, place) });
 }

@@ -1,8 +1,8 @@
 //! What arrives, and whose it is.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::io;
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
@@ -16,8 +16,9 @@ use tokio::task::JoinSet;
 
 use super::dialog::{Delivery, Usage};
 use super::message::SDP;
+use super::transaction::fork_mark;
 use super::transport::{Flow, Protocol, Transports};
-use super::{Call, Contact, Dial, Incoming, Message, Response, Settings, screen};
+use super::{Call, Contact, Dial, Incoming, Message, Response, Settings, Uri, screen};
 
 pub(super) const ALLOWED: &str = "INVITE, ACK, CANCEL, BYE, OPTIONS, PRACK, UPDATE, REFER, SUBSCRIBE, NOTIFY";
 pub(super) const OPTIONS: [&str; 4] = ["100rel", "timer", "precondition", "norefersub"];
@@ -32,6 +33,8 @@ pub(super) struct Core {
     pub(super) endpoint: Arc<EndpointInner>,
     pub(super) transports: Arc<Transports>,
     pub(super) usages: Mutex<HashMap<Usage, mpsc::Sender<Delivery>>>,
+    /// The Call-ID, From and CSeq of each first INVITE that is under way.
+    pub(super) invites: Mutex<HashSet<String>>,
     /// Whether all calls must end. Each has a receiver.
     pub(super) closing: watch::Sender<bool>,
 }
@@ -68,10 +71,10 @@ impl Agent {
     pub async fn start(settings: Settings) -> io::Result<(Self, Requests)> {
         let ((arrivals, arrived), (unclaimed, queue)) = (mpsc::channel(64), mpsc::channel(BACKLOG));
         let (transports, listeners) = Transports::open(settings, arrivals).await?;
-        // An ACK may have to carry an answer.
-        let endpoint = EndpointBuilder::new()
-            .with_option(EndpointOption { auto_ack_2xx: false, ..EndpointOption::default() })
-            .build();
+        // An ACK may have to carry an answer. Timer C would end an INVITE with no CANCEL, so calls keep their own.
+        let (auto_ack_2xx, timerc) = (false, Duration::from_secs(86_400));
+        let options = EndpointOption { auto_ack_2xx, timerc, ..EndpointOption::default() };
+        let endpoint = EndpointBuilder::new().with_option(options).build();
         let transactions = endpoint.incoming_transactions().map_err(io::Error::other)?;
         let (endpoint, mut tasks) = (endpoint.inner, JoinSet::new());
         for (protocol, listener) in listeners {
@@ -81,6 +84,7 @@ impl Agent {
             endpoint: Arc::clone(&endpoint),
             transports,
             usages: Mutex::default(),
+            invites: Mutex::default(),
             closing: watch::Sender::new(false),
         });
         tasks.spawn(async move { endpoint.process_timer().await });
@@ -97,6 +101,18 @@ impl Agent {
 
     pub fn tls_address(&self) -> Option<SocketAddr> {
         self.0.transports.settings.tls.as_ref().map(|_| self.0.transports.own_address(Protocol::Tls))
+    }
+
+    /// Whether a URI has one of our addresses.
+    pub fn is_own(&self, uri: &str) -> bool {
+        let address = Uri::read(uri).and_then(|uri| Some((uri.host.parse::<IpAddr>().ok()?, uri.port.unwrap_or(5060))));
+        address.is_some_and(|address| self.0.transports.is_own(address.into()))
+    }
+
+    /// Whether a request that is passed on would go anywhere but back to us.
+    pub fn has_way_on(&self, request: &Incoming) -> bool {
+        let has_hop = self.0.transports.settings.proxy.is_some() || request.message.list("Route").count() > 1;
+        has_hop || !self.is_own(&request.uri)
     }
 
     pub fn figures(&self) -> Figures {
@@ -158,6 +174,7 @@ fn objection(request: &Incoming) -> Option<Response> {
         || message.has("Content-Type", SDP)
         || message.has("Content-Type", "multipart/mixed");
     Some(match request.method {
+        _ if request.is_merged => Response::new(482),
         _ if !unknown.is_empty() => Response::new(420).with("Unsupported", unknown.join(", ")),
         _ if is_new && makes_dialog && message.list("Contact").count() != 1 => {
             Response::because(400, "it needs one Contact")
@@ -204,7 +221,9 @@ impl Reception {
         if response.code != 403 || self.refusals.1 <= MAX_REFUSALS_A_SECOND {
             tracing::debug!(peer = %flow.peer, code = response.code, "refused a message");
             let mut flow = flow.clone();
-            flow.peer.set_port(screen::response_port(bytes).unwrap_or(flow.peer.port()));
+            if let Some((port, false)) = screen::via_port(bytes) {
+                flow.peer.set_port(port);
+            }
             screen::refusal(bytes, response)
                 .into_iter()
                 .for_each(|refusal| self.core.transports.send_raw(&flow, refusal));
@@ -215,12 +234,12 @@ impl Reception {
         let endpoint = Arc::clone(&self.core.endpoint);
         let bytes = bytes.trim_ascii_start();
         let is_admitted = self.core.transports.admits(flow.peer.ip());
-        let message = match if is_admitted { screen::read(bytes, flow.peer) } else { Err(Response::new(403)) }
+        let mut message = match if is_admitted { screen::read(bytes, flow.peer) } else { Err(Response::new(403)) }
         {
             Ok(message) => message,
             Err(response) => return self.refuse(bytes, &flow, &response),
         };
-        match &message {
+        match &mut message {
             SipMessage::Request(request)
                 if request.method != Method::Ack
                     && endpoint.transactions.len() + endpoint.finished_transactions.len()
@@ -228,13 +247,14 @@ impl Reception {
             {
                 return self.refuse(bytes, &flow, &Response::unavailable("there are too many transactions"));
             }
-            SipMessage::Response(response) if response.status_code.code() / 100 == 2 => {
-                let key = TransactionKey::from_response(response, TransactionRole::Client);
-                if key.is_ok_and(|key| !endpoint.transactions.contains_key(&key)) {
-                    return self
-                        .core
-                        .deliver_late_success(Message::read(&response.headers, &response.body), flow);
+            SipMessage::Response(response) => {
+                let Ok(key) = TransactionKey::from_response(response, TransactionRole::Client) else { return };
+                let (code, read) = (response.status_code.code(), Message::read(&response.headers, &response.body));
+                if !endpoint.transactions.contains_key(&key) {
+                    return self.take_late(code, read, &key, flow);
                 }
+                // rsipstack takes the same provisional response of another fork for a copy.
+                response.body.extend(fork_mark(code, &read));
             }
             _ => {}
         }
@@ -245,6 +265,17 @@ impl Reception {
         }
         if let Ok(transaction) = self.transactions.try_recv() {
             self.pass_on(Incoming::begin(transaction, Arc::clone(&self.core), flow));
+        }
+    }
+
+    /// A response whose transaction is over. rsipstack would look up a name for its ACK, while all else waits.
+    fn take_late(&self, code: u16, message: Message, key: &TransactionKey, flow: Flow) {
+        match (code, self.core.endpoint.finished_transactions.get(key).and_then(|last| last.clone())) {
+            (200..300, _) => self.core.deliver_late_success(message, flow),
+            (300.., Some(SipMessage::Request(ack))) if ack.method == Method::Ack => {
+                self.core.transports.send_raw(&flow, ack.to_bytes())
+            }
+            _ => {}
         }
     }
 

@@ -181,8 +181,9 @@ impl Dialog {
             Vec::from_iter(proxy.map(|uri| format!("<{uri};lr>")).chain(dial.routes.iter().cloned()));
         let hop = Uri::read(routes.first().map_or(&dial.uri, |route| uri_of(route)));
         let is_secure = Uri::read(&dial.uri).is_some_and(|uri| uri.has_scheme("sips"));
+        let protocol = if is_secure { Protocol::Tls } else { hop.as_ref().map_or(Protocol::Udp, Protocol::of) };
         let (contact, tag) =
-            (contact.write(&core, hop.as_ref().map_or(Protocol::Udp, Protocol::of), is_secure), token());
+            (contact.write(&core, protocol, is_secure), token());
         let name = format!("{};tag={tag}", dial.from.as_deref().map_or(head(&contact), head));
         let to = dial.to.as_deref().map_or_else(|| format!("<{}>", dial.uri), |to| head(to).into());
         let far_end =
@@ -231,7 +232,7 @@ impl Dialog {
         let (mut far_end, sequence) = (lock(&self.far_end), request.message.number("CSeq"));
         let refusal = match far_end.sequence {
             _ if parameter(&far_end.name, "tag") != request.message.tag("From") => Response::new(481),
-            last if sequence < last => Response::because(500, "CSeq has gone back"),
+            last if sequence <= last => Response::because(500, "CSeq has not risen"),
             _ => {
                 far_end.sequence = sequence;
                 return Some(request);

@@ -67,8 +67,8 @@ impl Message {
         Self { body: other.body, ..self }
     }
 
-    pub(super) fn without(mut self, name: &str) -> Self {
-        self.fields.retain(|(own, _)| !own.eq_ignore_ascii_case(name));
+    pub fn without(mut self, names: &[&str]) -> Self {
+        self.fields.retain(|(own, _)| !names.iter().any(|name| own.eq_ignore_ascii_case(name)));
         self
     }
 

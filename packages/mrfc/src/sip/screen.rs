@@ -71,13 +71,13 @@ pub(super) fn refusal(bytes: &[u8], response: &Response) -> Option<Vec<u8>> {
     Some(format!("SIP/2.0 {} {}\r\n{fields}\r\n", response.code, status.text()).into_bytes())
 }
 
-/// The port to which the response to a datagram goes, if that is not the one that it came from (18.2.2).
-pub(super) fn response_port(bytes: &[u8]) -> Option<u16> {
+/// The port in the first Via, and whether that asks for responses to the port that it came from instead (RFC 3581).
+pub(super) fn via_port(bytes: &[u8]) -> Option<(u16, bool)> {
     let text = String::from_utf8_lossy(bytes);
-    let (_, line) =
-        lines(&text).find(|(name, _)| ECHOED[..2].iter().any(|own| own.eq_ignore_ascii_case(name)))?;
-    let top = split(line, ',').next().filter(|top| parameter(top, "rport").is_none())?;
-    Some(Uri::read(&format!("sip:{}", head(top).split_whitespace().last()?))?.port.unwrap_or(5060))
+    let (_, line) = lines(&text).find(|(name, _)| ECHOED[..2].iter().any(|own| own.eq_ignore_ascii_case(name)))?;
+    let top = split(line, ',').next()?;
+    let port = Uri::read(&format!("sip:{}", head(top).split_whitespace().last()?))?.port;
+    Some((port.unwrap_or(if head(top).contains("/TLS") { 5061 } else { 5060 }), parameter(top, "rport").is_some()))
 }
 
 /// Says in the first Via where the request came from (RFC 3261 18.2.1, RFC 3581), whatever the sender has put there.
@@ -163,7 +163,7 @@ pub(super) fn read(bytes: &[u8], from: SocketAddr) -> Result<SipMessage, Respons
 
 /// Reads any bytes in every way that the agent would.
 pub fn fuzz(bytes: &[u8]) {
-    let _ = (length(bytes), response_port(bytes));
+    let _ = (length(bytes), via_port(bytes));
     match read(bytes, ([127, 0, 0, 1], 5060).into()) {
         Ok(
             SipMessage::Request(sip::Request { headers, body, .. })

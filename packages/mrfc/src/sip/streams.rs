@@ -5,6 +5,8 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
+use futures_util::future::BoxFuture;
+use rsipstack::sip::SipMessage;
 use rsipstack::transport::channel::ChannelConnection;
 use rsipstack::transport::{SipAddr, TransportEvent};
 use rustls::pki_types::ServerName;
@@ -127,11 +129,25 @@ impl Transports {
             let result: io::Result<()> =
                 tokio::select! { result = reading => result, result = writing => result };
             tracing::debug!(%peer, cause = result.err().map(|error| error.to_string()), "disconnected");
-            drop((bytes, place));
+            drop((bytes, place, own_flow));
             crate::lock(&own.connections)
                 .retain(|_, flow| flow.raw.as_ref().is_some_and(|raw| !raw.is_closed()));
+            while let Some(event) = messages.recv().await {
+                if let TransportEvent::Incoming(message @ SipMessage::Response(_), ..) = event {
+                    own.respond_anew(protocol, peer, message.to_bytes()).await;
+                }
+            }
         });
         Ok(flow)
+    }
+
+    /// A response whose connection has closed goes by a new one, to the port in its Via (RFC 3261 18.2.2).
+    fn respond_anew(self: &Arc<Self>, protocol: Protocol, peer: SocketAddr, bytes: Vec<u8>) -> BoxFuture<'_, ()> {
+        Box::pin(async move {
+            let place = SocketAddr::new(peer.ip(), screen::via_port(&bytes).map_or(peer.port(), |(port, _)| port));
+            let flow = self.reach(&format!("sip:{place};transport={}", protocol.name()), None, false).await;
+            flow.iter().for_each(|flow| self.send_raw(flow, bytes.clone()));
+        })
     }
 
     async fn read(&self, mut reader: impl AsyncRead + Unpin, flow: &Flow) -> io::Result<()> {

@@ -16,6 +16,8 @@ pub struct Subscription {
     inbox: Inbox,
     event: String,
     until: Instant,
+    /// A later request for the same event has taken its place.
+    is_replaced: bool,
 }
 
 impl Subscription {
@@ -27,7 +29,7 @@ impl Subscription {
         };
         let dialog =
             within.map_or_else(|| Dialog::answering(&request, contact), |call| Arc::clone(call.dialog()));
-        let mut own = Self { inbox: dialog.inbox(&event), dialog, event, until: Instant::now() };
+        let mut own = Self { inbox: dialog.inbox(&event), dialog, event, until: Instant::now(), is_replaced: false };
         own.renew(request);
         own
     }
@@ -51,13 +53,15 @@ impl Subscription {
 
     /// Waits until it is renewed or expires. Either needs a notification. Nothing is lost if this is cancelled.
     pub async fn changed(&mut self) {
-        while let Ok(Some(delivery)) =
-            tokio::time::timeout_at(self.until.into(), self.inbox.queue.recv()).await
-        {
-            if let Delivery::Request(request) = delivery
-                && let Some(request) = self.dialog.admit(request)
-            {
-                return self.renew(request);
+        while let Ok(delivery) = tokio::time::timeout_at(self.until.into(), self.inbox.queue.recv()).await {
+            match delivery {
+                Some(Delivery::Request(request)) => {
+                    if let Some(request) = self.dialog.admit(request) {
+                        return self.renew(request);
+                    }
+                }
+                Some(Delivery::LateSuccess(..)) => {}
+                None => return self.is_replaced = true,
             }
         }
     }
@@ -67,7 +71,7 @@ impl Subscription {
             .with("Event", &self.event)
             .with("Subscription-State", state)
             .followed_by(content);
-        self.dialog.request(Method::Notify, message).outcome().await.is_success()
+        !self.is_replaced && self.dialog.request(Method::Notify, message).outcome().await.is_success()
     }
 
     /// Returns whether the subscriber is still there.

@@ -15,6 +15,13 @@ use super::transport::Flow;
 use super::{Message, Response, TRANSACTION_TIME, Uri, token, uri_of};
 
 const PRODUCT: &str = concat!("mrfp/", env!("CARGO_PKG_VERSION"));
+/// RFC 3325, 5502, 6050 and 7315.
+const ASSERTED: [&str; 4] = ["P-Asserted-Identity", "P-Served-User", "P-Asserted-Service", "P-Charging-Vector"];
+
+/// What follows the body of a provisional response while rsipstack has it.
+pub(super) fn fork_mark(code: u16, response: &Message) -> &[u8] {
+    response.tag("To").filter(|_| code < 200).unwrap_or_default().as_bytes()
+}
 
 /// A request that awaits its response. If it is dropped with none, that is 500.
 pub struct Incoming {
@@ -26,6 +33,8 @@ pub struct Incoming {
     pub(super) flow: Box<Flow>,
     /// Ours in the dialog that it is in, or would make.
     pub(super) tag: String,
+    /// It has come by another path too (8.2.2.2).
+    pub(super) is_merged: bool,
     responses: TransactionEventSender,
     /// The CANCEL or the ACK of an INVITE. It closes when none can come.
     pub(super) sequels: mpsc::UnboundedReceiver<(Method, Message)>,
@@ -35,10 +44,10 @@ pub struct Incoming {
 impl Incoming {
     pub(super) fn begin(mut transaction: Transaction, core: Arc<Core>, flow: Flow) -> Self {
         let sip::Request { method, uri, headers, body, .. } = &transaction.original;
-        let mut message = Message::read(headers, body);
-        if !core.transports.trusts(flow.peer.ip()) {
-            message = message.without("P-Asserted-Identity");
-        }
+        let message = core.screened(Message::read(headers, body), &flow);
+        let name = (*method == Method::Invite && message.tag("To").is_none())
+            .then(|| format!("{:?}", (message.field("Call-ID"), message.tag("From"), message.number("CSeq"))));
+        let is_merged = name.clone().is_some_and(|name| !crate::lock(&core.invites).insert(name));
         let ((tell, sequels), (unanswered, answered)) = (mpsc::unbounded_channel(), oneshot::channel());
         let (tag, responses) =
             (message.tag("To").map_or_else(token, String::from), transaction.tu_sender.clone());
@@ -46,9 +55,10 @@ impl Incoming {
             method: *method,
             uri: uri.to_string(),
             message,
-            core,
+            core: Arc::clone(&core),
             flow: Box::new(flow),
             tag,
+            is_merged,
             responses,
             sequels,
             unanswered: Some(unanswered),
@@ -62,6 +72,7 @@ impl Incoming {
             // One whose response could not be sent has no timer of its own.
             let limit = async { (answered.await, tokio::time::sleep(TRANSACTION_TIME + super::T1).await) };
             tokio::select! { () = serving => {}, _ = limit => {} }
+            name.filter(|_| !is_merged).map(|name| crate::lock(&core.invites).remove(&name))
         });
         own
     }
@@ -74,6 +85,11 @@ impl Incoming {
     pub fn identity(&self) -> &str {
         let value = self.message.list("P-Asserted-Identity").next().or(self.message.field("From"));
         value.and_then(|value| Uri::read(uri_of(value))).map_or("", |uri| uri.base)
+    }
+
+    /// Whether its sender's word for an identity is believed.
+    pub fn is_trusted(&self) -> bool {
+        self.core.transports.trusts(self.flow.peer.ip())
     }
 
     pub fn is_in_dialog(&self) -> bool {
@@ -168,11 +184,15 @@ impl Outgoing {
 }
 
 impl Core {
-    async fn address(&self, Draft { method, uri, mut message, hop }: Draft) -> Option<(sip::Request, Flow)> {
-        let flow = self.transports.reach(&hop.0, hop.1).await?;
-        if !self.transports.trusts(flow.peer.ip()) {
-            message = message.without("P-Asserted-Identity");
-        }
+    /// Without what only trusted hosts may tell each other.
+    fn screened(&self, message: Message, flow: &Flow) -> Message {
+        if self.transports.trusts(flow.peer.ip()) { message } else { message.without(&ASSERTED) }
+    }
+
+    async fn address(&self, Draft { method, uri, message, hop }: Draft) -> Option<(sip::Request, Flow)> {
+        let is_secure = Uri::read(&uri).is_some_and(|uri| uri.has_scheme("sips"));
+        let flow = self.transports.reach(&hop.0, hop.1, is_secure).await?;
+        let message = self.screened(message, &flow);
         let (protocol, own) = (flow.protocol.name(), self.transports.own_address(flow.protocol));
         let hops = message.field("Max-Forwards").is_none().then_some(70);
         let all = Message::default()
@@ -217,10 +237,9 @@ impl Core {
                 (core.start(request.clone(), &flow).await?, watch::Sender::new(false));
             let serving = async {
                 while let Some(SipMessage::Response(response)) = transaction.receive().await {
-                    let (code, message) =
-                        (response.status_code.code(), Message::read(&response.headers, &response.body));
-                    let is_trusted = core.transports.trusts(flow.peer.ip());
-                    let message = if is_trusted { message } else { message.without("P-Asserted-Identity") };
+                    let code = response.status_code.code();
+                    let mut message = core.screened(Message::read(&response.headers, &response.body), &flow);
+                    message.body.truncate(response.body.len().saturating_sub(fork_mark(code, &message).len()));
                     proceeds.send_replace(true);
                     let _ = tell.send((Response { code, message }, flow.clone()));
                 }

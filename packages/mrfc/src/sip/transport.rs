@@ -127,6 +127,10 @@ impl Transports {
             .map_or(*listen, |tls| (listen.ip(), tls.port).into())
     }
 
+    pub(super) fn is_own(&self, address: SocketAddr) -> bool {
+        [Protocol::Udp, Protocol::Tls].map(|protocol| self.own_address(protocol)).contains(&address)
+    }
+
     pub(super) fn by_datagram(&self, peer: SocketAddr) -> Flow {
         Flow { protocol: Protocol::Udp, peer, connection: self.datagrams.clone(), raw: None }
     }
@@ -139,22 +143,22 @@ impl Transports {
         }
     }
 
-    /// Only a host that may call is ever reached. Names are looked up as addresses, with no SRV or NAPTR.
-    async fn locate(&self, uri: &Uri<'_>) -> Option<SocketAddr> {
-        let port = uri.port.unwrap_or(if Protocol::of(uri) == Protocol::Tls { 5061 } else { 5060 });
-        let mut found =
-            tokio::time::timeout(LOOKUP_TIME, tokio::net::lookup_host((uri.host, port))).await.ok()?.ok()?;
-        found.find(|address| self.admits(address.ip()) && address.is_ipv4() == self.settings.listen.is_ipv4())
+    /// Only a host that may call is ever reached, and never we ourselves. Names are looked up as addresses, with no
+    /// SRV or NAPTR.
+    async fn locate(&self, uri: &Uri<'_>, protocol: Protocol) -> Option<SocketAddr> {
+        let port = uri.port.unwrap_or(if protocol == Protocol::Tls { 5061 } else { 5060 });
+        let found = tokio::time::timeout(LOOKUP_TIME, tokio::net::lookup_host((uri.host, port))).await.ok()?.ok()?;
+        let mut others = found.filter(|address| !self.is_own(*address));
+        others.find(|address| self.admits(address.ip()) && address.is_ipv4() == self.settings.listen.is_ipv4())
     }
 
     /// `known` is the flow by which a dialog began. It serves if it is a connection to that host, or the URI is of
-    /// no use, as from behind a NAT.
-    pub(super) async fn reach(self: &Arc<Self>, hop: &str, known: Option<Flow>) -> Option<Flow> {
-        let (uri, known) = (Uri::read(hop).filter(|uri| !uri.host.is_empty()), known.filter(Flow::is_open));
-        let Some((uri, peer)) = (async { Some((uri?, self.locate(&uri?).await?)) }).await else {
-            return known;
-        };
-        let protocol = Protocol::of(&uri);
+    /// no use, as from behind a NAT. A `sips:` request takes TLS whatever its hop says (26.2.2).
+    pub(super) async fn reach(self: &Arc<Self>, hop: &str, known: Option<Flow>, is_secure: bool) -> Option<Flow> {
+        let known = known.filter(|flow| flow.is_open() && (!is_secure || flow.protocol == Protocol::Tls));
+        let Some(uri) = Uri::read(hop).filter(|uri| !uri.host.is_empty()) else { return known };
+        let protocol = if is_secure { Protocol::Tls } else { Protocol::of(&uri) };
+        let Some(peer) = self.locate(&uri, protocol).await else { return known };
         let serves = |flow: &Flow| {
             flow.peer.ip() == peer.ip()
                 && flow.protocol != Protocol::Udp

@@ -12,6 +12,7 @@ use crate::sip::{Incoming, Message, Response, T1, TRANSACTION_TIME};
 
 /// A proxy cancels an INVITE of which it hears nothing for three minutes (13.3.1.1).
 const REMINDER: Duration = Duration::from_secs(60);
+const MAX_HELD: usize = 8;
 
 struct Unacknowledged {
     response: Response,
@@ -93,7 +94,8 @@ impl Session {
             Method::Options => request.respond(Response::capabilities()),
             Method::PRack => self.take_prack(request),
             Method::Invite | Method::Update if self.ending.is_some() => request.respond(Response::new(487)),
-            Method::Invite | Method::Update if awaits_ack && self.held.is_none() => self.held = Some(request),
+            _ if awaits_ack && self.held.len() < MAX_HELD => self.held.push(request),
+            _ if awaits_ack => request.respond(try_later()),
             Method::Invite if self.invited.is_some() || self.owed.is_some() => request.respond(try_later()),
             Method::Invite if self.awaits_answer || asks_by_invite => request.respond(Response::new(491)),
             Method::Invite => {
@@ -108,6 +110,7 @@ impl Session {
                 Ok(_) if self.awaits_answer => request.respond(Response::new(491)),
                 Ok(_) if self.owed.is_some() || is_undescribed => request.respond(try_later()),
                 Ok(_) => {
+                    self.note_early_offer(offer.as_ref());
                     self.owed = Some(Owed::Response(Box::new(request)));
                     self.tell(CallEvent::Offer(offer));
                 }
@@ -249,7 +252,7 @@ impl Session {
                 self.invited = None;
                 wants_answer.then(|| self.take_answer(ack.sdp()));
                 is_first.then(|| self.tell(CallEvent::Established(ack)));
-                self.held.take().into_iter().for_each(|request| self.take_request(request));
+                std::mem::take(&mut self.held).into_iter().for_each(|request| self.take_request(request));
             }
             None => {
                 self.invited = None;

@@ -15,6 +15,8 @@ use crate::sip::{Message, Response};
 
 const SUPPORTED: &str = "100rel, timer";
 const MAX_FORKS: usize = 16;
+/// How long an INVITE of ours waits for more than 100, and then for its outcome.
+const PATIENCE: [Duration; 2] = [Duration::from_secs(180), Duration::from_secs(3600)];
 
 pub(super) struct Asked {
     pub(super) outgoing: Outgoing,
@@ -23,6 +25,14 @@ pub(super) struct Asked {
     offer: Option<String>,
     /// It is the timer's, and its answer of no interest unless it has changed.
     is_refresh: bool,
+    since: Instant,
+    has_progressed: bool,
+}
+
+impl Asked {
+    pub(super) fn deadline(&self) -> Instant {
+        self.since + PATIENCE[usize::from(self.has_progressed)]
+    }
 }
 
 /// The last ACK: its number, and itself.
@@ -30,6 +40,7 @@ pub(super) struct Sent(u32, Vec<u8>, Flow);
 
 #[derive(Default)]
 struct Fork {
+    far_end: Option<FarEnd>,
     /// The last RSeq.
     number: Option<u32>,
     description: Option<String>,
@@ -74,7 +85,8 @@ impl Session {
         let draft =
             self.dialog.draft(self.dialog.far_end(), (sequence, method), message.with_sdp(offer.as_deref()));
         self.awaits_answer |= offer.is_some();
-        let asked = Asked { outgoing: self.dialog.core.request(draft), method, sequence, offer, is_refresh };
+        let (outgoing, since) = (self.dialog.core.request(draft), Instant::now());
+        let asked = Asked { outgoing, method, sequence, offer, is_refresh, since, has_progressed: false };
         self.forks.invite = self.asked.replace(asked);
     }
 
@@ -118,7 +130,8 @@ impl Session {
     }
 
     pub(super) async fn take_response(&mut self, response: Response, flow: Option<Flow>) {
-        let Some(asked) = &self.asked else { return };
+        let Some(asked) = &mut self.asked else { return };
+        asked.has_progressed |= response.code > 100;
         let is_first = asked.method == Method::Invite && !self.is_confirmed;
         if is_first && (101..300).contains(&response.code) && !self.follow_fork(&response, flow) {
             return;
@@ -148,20 +161,27 @@ impl Session {
         {
             return false;
         }
-        self.dialog.follow(FarEnd::of(&response.message, flow, &dial.uri));
-        let (before, has_offer) =
-            (std::mem::replace(&mut self.forks.present, tag.into()), dial.offer.is_some());
-        // The media follow too.
-        if let Some(answer) = self
-            .forks
-            .by_tag
-            .get(tag)
-            .and_then(|fork| fork.description.clone())
-            .filter(|_| before != tag && has_offer)
-        {
-            self.tell(CallEvent::Answer(answer));
-        }
+        let far_end = FarEnd::of(&response.message, flow, &dial.uri);
+        self.forks.by_tag.entry(tag.into()).or_default().far_end = Some(far_end);
+        self.turn_to_fork(tag);
         true
+    }
+
+    /// The dialog and the media follow it, if it is one.
+    pub(super) fn turn_to_fork(&mut self, tag: &str) {
+        let Some(Fork { far_end: Some(far_end), description, .. }) = self.forks.by_tag.get(tag) else { return };
+        self.dialog.follow(far_end.clone());
+        let has_offer = self.forks.dial.as_ref().is_some_and(|(dial, _)| dial.offer.is_some());
+        if std::mem::replace(&mut self.forks.present, tag.into()) != tag && has_offer {
+            description.iter().for_each(|answer| self.tell(CallEvent::Answer(answer.clone())));
+        }
+    }
+
+    /// What a fork offers in an UPDATE is its description from then on.
+    pub(super) fn note_early_offer(&mut self, offer: Option<&String>) {
+        if let Some((fork, offer)) = self.forks.by_tag.get_mut(&self.forks.present).zip(offer) {
+            fork.description = Some(offer.clone());
+        }
     }
 
     /// Returns the description in a response to an INVITE, unless the fork has given it before.

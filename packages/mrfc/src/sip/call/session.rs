@@ -57,8 +57,8 @@ pub(super) struct Session {
     pub(super) waiting: VecDeque<Order>,
     /// After a glare, we make no offer before this.
     pub(super) pause: Option<Instant>,
-    /// A request that has overtaken the ACK before it.
-    pub(super) held: Option<Incoming>,
+    /// Requests that have overtaken the ACK before them.
+    pub(super) held: Vec<Incoming>,
     /// The call ends as soon as it may, with this cause if there is one.
     pub(super) ending: Option<Option<Response>>,
     pub(super) is_over: bool,
@@ -83,7 +83,7 @@ impl Session {
             description: None,
             waiting: VecDeque::new(),
             pause: None,
-            held: None,
+            held: Vec::new(),
             ending: None,
             is_over: false,
         }
@@ -106,16 +106,19 @@ impl Session {
 
     pub(super) async fn run(mut self, mut orders: mpsc::UnboundedReceiver<Order>) {
         while !self.is_over && !self.may_end() {
-            let timers =
-                [self.invited.as_ref().and_then(Invited::deadline), self.timer.deadline(), self.pause];
             let goes_on = self.ending.is_none();
+            let asked = self.asked.as_ref().filter(|_| goes_on).map(Asked::deadline);
+            let timers = [self.invited.as_ref().and_then(Invited::deadline), self.timer.deadline(), self.pause, asked];
             tokio::select! {
                 // What ends a transaction came before the request that follows it.
                 biased;
                 sequel = some(self.invited.as_mut().map(|it| it.request.sequels.recv())) => self.take_sequel(sequel),
                 (response, flow) = some(self.asked.as_mut().map(|it| it.outgoing.next())) => self.take_response(response, flow).await,
                 Some(delivery) = self.inbox.queue.recv() => match delivery {
-                    Delivery::Request(request) => self.dialog.admit(request).into_iter().for_each(|it| self.take_request(it)),
+                    Delivery::Request(request) => {
+                        self.turn_to_fork(request.message.tag("From").unwrap_or_default());
+                        self.dialog.admit(request).into_iter().for_each(|it| self.take_request(it));
+                    }
                     Delivery::LateSuccess(message, flow) => self.take_late_success(&message, flow).await,
                 },
                 order = orders.recv(), if goes_on => match order.unwrap_or(Order::End(None)) {
@@ -153,7 +156,7 @@ impl Session {
             let refusal = cause.clone().filter(|it| it.code >= 300).unwrap_or(Response::new(480));
             request.respond(if is_first && !self.is_over { refusal } else { Response::new(487) });
         }
-        self.held.take().into_iter().for_each(|request| request.respond(Response::new(487)));
+        self.held.drain(..).for_each(|request| request.respond(Response::new(487)));
         match self.owed.take() {
             Some(Owed::Response(request)) => request.respond(Response::new(487)),
             Some(Owed::Ack(sequence)) => self.acknowledge(sequence, None).await,
@@ -231,7 +234,11 @@ impl Session {
     fn keep_time(&mut self, now: Instant) {
         self.pause.take_if(|until| *until <= now);
         self.repeat_progress(now);
-        if self.timer.has_expired(now) {
+        if self.ending.is_none() && self.asked.as_ref().is_some_and(|asked| asked.deadline() <= now) {
+            let cause = Response::because(408, "an INVITE has had no final response");
+            self.tell(CallEvent::Ended(if self.is_confirmed { End::Vanished } else { End::Refused(cause.clone()) }));
+            self.end(Some(cause));
+        } else if self.timer.has_expired(now) {
             self.abandon("the session has not been refreshed");
         } else if self.timer.take_turn(now) {
             self.refresh();
