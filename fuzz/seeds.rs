@@ -233,6 +233,10 @@ fn documents(corpus: &mut Corpus) {
     for start in ["INVITE sip:+1;npdi@[::1]:5060;play=file://a SIP/2.0", "SIP/2.0 183 Session Progress"] {
         corpus.add("sip", start.as_bytes(), &[SIP.replace('\n', "\r\n")]);
     }
+    let manual = read("docs/cmr.md");
+    for request in manual.split("cmr '").skip(1).filter_map(|rest| rest.split('\'').next()) {
+        corpus.add("cmr", b"", &[request]);
+    }
     DOCUMENTS.iter().for_each(|text| corpus.add("speech", b"", &[text, "call one two 21", DOCUMENTS[2]]));
     [b"a", b"s"].iter().for_each(|kind| corpus.add("provisioning", *kind, &[ANNOUNCEMENT]));
     corpus.add("provisioning", b"h", &["https://[::1]:8443/a%20b.wav?var=1&sel=lang=en"]);

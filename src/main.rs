@@ -1,6 +1,8 @@
 //! The `mrfp` command.
 
 mod assets;
+mod cmr;
+mod controller;
 mod ctl;
 mod demo;
 mod h248;
@@ -8,6 +10,7 @@ mod load;
 mod mrfc;
 mod serve;
 mod text_file;
+mod web;
 
 use std::io::Write;
 use std::path::PathBuf;
@@ -33,6 +36,8 @@ enum Command {
     Serve(Box<serve::Options>),
     /// Run a controller that takes SIP calls: announcements, conferences and an echo
     Mrfc(Box<mrfc::Options>),
+    /// Run a controller for ring-back and ringing tones, with its management and portal
+    Cmr(Box<cmr::Options>),
     /// Look into a running media processor, and give it orders
     Ctl(Box<ctl::Options>),
     /// Check a configuration file, or print an example
@@ -61,6 +66,7 @@ fn run() -> anyhow::Result<()> {
         // Its flags are read again, together with the file that they name.
         Command::Serve(_) => serve::run(),
         Command::Mrfc(options) => mrfc::run(&options),
+        Command::Cmr(options) => cmr::run(&options),
         Command::Ctl(options) => ctl::run(&options),
         Command::Config(command) => serve::check::run(&command),
         Command::Demo(options) => demo::run(&options),

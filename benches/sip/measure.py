@@ -47,9 +47,10 @@ def cpu_seconds(pid: int) -> float:
 
 
 def holdings(pid: int) -> dict[str, int]:
+    time.sleep(0.2)
+    descriptors = len(os.listdir(f"/proc/{pid}/fd"))
     with build_opener(ProxyHandler({})).open("http://127.0.0.1:8080/metrics") as page:
         samples = [line.split() for line in page.read().decode().splitlines() if line[0] != "#"]
-    descriptors = len(os.listdir(f"/proc/{pid}/fd"))
     return {name: int(value) for name, value in samples} | {"descriptors": descriptors}
 
 

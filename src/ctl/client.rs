@@ -22,7 +22,8 @@ use tokio::net::TcpStream;
 use tokio_rustls::TlsConnector;
 
 use crate::serve::config::File;
-use crate::serve::{cryptography, read_certificates, read_token};
+use crate::serve::read_token;
+use crate::web::{cryptography, read_certificates};
 
 const PATIENCE: Duration = Duration::from_secs(15);
 const MAX_ANSWER: usize = 256 << 20;

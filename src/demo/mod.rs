@@ -6,6 +6,7 @@ mod conference;
 mod controller;
 mod phone;
 mod recogniser;
+mod ringback;
 mod sound;
 mod speech;
 mod video;
@@ -47,6 +48,8 @@ enum Scenario {
     Video,
     /// A menu is spoken by espeak-ng, and the caller answers it by voice
     Speech,
+    /// A subscriber is provisioned; a caller hears its tone, changes that by key, and is answered
+    Ringback,
 }
 
 /// Prints a line. A reader that has left, such as `head`, does not end the scenario.
@@ -65,7 +68,20 @@ pub(crate) fn run(options: &Options) -> Result<()> {
     let folder = &options.output;
     std::fs::create_dir_all(folder)
         .with_context(|| format!("cannot make the folder {}", folder.display()))?;
-    let mut controller = Controller::bind()?;
+    match options.scenario {
+        Scenario::Call => call::run(&mut start(options)?, folder),
+        Scenario::Conference => conference::run(&mut start(options)?, folder),
+        Scenario::Speech => speech::run(&mut start(options)?, folder),
+        Scenario::Video => video::run(&mut start(options)?, folder),
+        Scenario::Ringback => crate::serve::runtime()?.block_on(ringback::run(folder)),
+    }?;
+    say("  all is as it should be");
+    Ok(())
+}
+
+/// An MRFP, and a controller that shows its H.248.
+fn start(options: &Options) -> Result<Controller> {
+    let (mut controller, folder) = (Controller::bind()?, &options.output);
     let mut settings = Settings::default();
     (settings.listen, settings.controllers) = ((Ipv4Addr::LOCALHOST, 0).into(), vec![controller.address()?]);
     settings.recordings = Some(folder.clone());
@@ -82,12 +98,5 @@ pub(crate) fn run(options: &Options) -> Result<()> {
     std::thread::spawn(move || runtime.block_on(server.run()));
     step("The MRFP registers");
     controller.accept()?;
-    match options.scenario {
-        Scenario::Call => call::run(&mut controller, folder),
-        Scenario::Conference => conference::run(&mut controller, folder),
-        Scenario::Speech => speech::run(&mut controller, folder),
-        Scenario::Video => video::run(&mut controller, folder),
-    }?;
-    say("  all is as it should be");
-    Ok(())
+    Ok(controller)
 }

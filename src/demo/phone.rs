@@ -47,19 +47,31 @@ impl Phone {
         self.codec.encoding().frame_samples()
     }
 
-    /// A Media descriptor that connects a termination to this phone.
-    pub(super) fn media(&self) -> Result<String> {
+    /// What follows the port in its `m=` line.
+    fn formats(&self) -> String {
         let Encoding { name, usual_type, rate, channels, .. } = self.codec.encoding();
         let channels = if *channels > 1 { format!("/{channels}") } else { String::new() };
-        let formats = format!(
+        format!(
             "RTP/AVP {usual_type} {EVENTS}\na=rtpmap:{usual_type} {name}/{rate}{channels}\na=rtpmap:{EVENTS} telephone-event/{rate}"
-        );
-        let port = self.socket.local_addr()?.port();
+        )
+    }
+
+    /// A Media descriptor that connects a termination to this phone.
+    pub(super) fn media(&self) -> Result<String> {
+        let (formats, port) = (self.formats(), self.socket.local_addr()?.port());
         Ok(format!(
             "Media {{ LocalControl {{ Mode = SendReceive }},
              Local {{ v=0\nc=IN IP4 $\nm=audio $ {formats}\n}},
              Remote {{ v=0\nc=IN IP4 127.0.0.1\nm=audio {port} {formats}\n}} }}"
         ))
+    }
+
+    pub(super) fn sdp(&self) -> Result<String> {
+        let (formats, port) = (self.formats(), self.socket.local_addr()?.port());
+        Ok(format!(
+            "v=0\no=- 1 1 IN IP4 127.0.0.1\ns=-\nc=IN IP4 127.0.0.1\nt=0 0\nm=audio {port} {formats}\n"
+        )
+        .replace('\n', "\r\n"))
     }
 
     pub(super) fn connect(&self, port: u16) -> Result<()> {

@@ -25,7 +25,7 @@ use tokio::runtime::{Builder, Runtime};
 use tokio::sync::oneshot;
 
 use config::Loaded;
-pub(crate) use http::access::{cryptography, read_certificates, read_token};
+pub(crate) use http::access::read_token;
 pub(crate) use options::{Options, address, language};
 
 /// What the parts of the operator's thread share.

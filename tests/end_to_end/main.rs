@@ -3,6 +3,7 @@
 mod access;
 mod announcements;
 mod calls;
+mod cmr;
 mod codecs;
 mod command_line;
 mod conferences;

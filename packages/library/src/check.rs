@@ -86,6 +86,44 @@ pub(crate) fn examine_file(
     Ok(parts.join(", "))
 }
 
+/// What a file that plays holds.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Contents {
+    pub length: Duration,
+    pub has_sound: bool,
+    pub has_pictures: bool,
+}
+
+/// Decodes all of a file that is in memory, and allows it no fault. This blocks.
+pub fn examine(
+    bytes: impl AsRef<[u8]> + Send + Sync + 'static,
+    longest: Duration,
+) -> Result<Contents, Error> {
+    let media = Media::in_memory(bytes, "");
+    let (pictures, has_sound) = match media.pictures()? {
+        Some(tracks) => (Some(tracks.pictures?), tracks.has_sound),
+        None => (None, true),
+    };
+    let frames = if has_sound { media.facts()?.frames } else { 0 };
+    let length = pictures
+        .iter()
+        .map(|it| it.film.length())
+        .fold(Duration::from_millis(20 * frames as u64), Duration::max);
+    if length > longest {
+        return Err(unreadable(format_args!("it is longer than {} s", longest.as_secs())));
+    }
+    if pictures.as_ref().is_some_and(|it| it.film.damaged_pictures() > 0) {
+        return Err(unreadable("some of its pictures are damaged"));
+    }
+    if has_sound {
+        let mut reader = media.read_from(0)?;
+        reader.next()?.ok_or_else(|| unreadable("it is empty"))?;
+        while reader.next()?.is_some() {}
+    }
+    Ok(Contents { length, has_sound, has_pictures: pictures.is_some() })
+}
+
 impl Library {
     /// Tries each file of the folders as a controller would name it, and decodes all of it.
     pub fn check<'a>(&'a self, language: &'a str) -> impl Iterator<Item = Finding> + 'a {

@@ -26,7 +26,7 @@ use mrfp_codecs::Clip;
 pub use announcement::{Announcement, Fault, Lookup, Piece, Presentation};
 pub use asset::{Asset, LongSound, Movie};
 use cache::Cache;
-pub use check::Finding;
+pub use check::{Contents, Finding, examine};
 pub use fetch::Host;
 use locate::Origin;
 use record::Store;

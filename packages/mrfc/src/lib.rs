@@ -1,7 +1,8 @@
 //! The kit for controllers: SIP in, H.248 out.
 //!
 //! [`mp`] drives a pool of MRFPs, and [`sip`] is a user agent. A [`Party`] joins a call of the one to a leg of the
-//! other, and [`services`] are built of those. [`Client`] is for tools that send their own H.248 and do not wait.
+//! other, and [`services`] are built of those. A [`relay`] passes a call on and leaves its media alone.
+//! [`Client`] is for tools that send their own H.248 and do not wait.
 //! `examples/parrot.rs` is a whole controller.
 
 mod client;
@@ -10,6 +11,7 @@ mod media;
 pub mod mp;
 mod party;
 mod preconditions;
+pub mod relay;
 pub mod services;
 pub mod sip;
 

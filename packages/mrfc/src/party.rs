@@ -131,7 +131,7 @@ impl Party {
                 Happening::Negotiated
             }
             Ok(CallEvent::Progress(response)) => Happening::Progress(response),
-            Ok(CallEvent::Progressed) => Happening::Progressed,
+            Ok(CallEvent::Progressed(_)) => Happening::Progressed,
             Ok(CallEvent::Established(_)) => Happening::Established,
             Ok(CallEvent::Request(request)) => Happening::Request(request),
             Ok(CallEvent::Declined(_)) => Happening::Nothing,

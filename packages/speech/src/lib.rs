@@ -6,6 +6,6 @@ pub mod hook;
 pub mod srgs;
 pub mod ssml;
 mod uri;
-mod xml;
 
+use mrfp_xml as xml;
 pub use xml::Fault;

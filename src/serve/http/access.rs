@@ -4,18 +4,15 @@ use std::net::{IpAddr, SocketAddr};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Context, Result, anyhow};
 use axum::extract::{Request, State};
 use axum::http::uri::Authority;
-use axum::http::{HeaderValue, Method, StatusCode, header};
+use axum::http::{HeaderValue, StatusCode, header};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD_PAD_INDIFFERENT as BASE64;
 use clap::Args;
-use rustls::crypto::CryptoProvider;
-use rustls::pki_types::pem::PemObject;
-use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use subtle::ConstantTimeEq;
 use tokio_rustls::TlsAcceptor;
 
@@ -23,18 +20,7 @@ use super::Refusal;
 use crate::serve::config::Key;
 use crate::serve::{Appliance, lock};
 use crate::text_file;
-
-/// On every answer. The page may load nothing from elsewhere, run nothing inline, and be in no frame.
-const HEADERS: [(&str, &str); 5] = [
-    (
-        "content-security-policy",
-        "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
-    ),
-    ("cross-origin-resource-policy", "same-origin"),
-    ("x-content-type-options", "nosniff"),
-    ("referrer-policy", "same-origin"),
-    ("cache-control", "no-store"),
-];
+use crate::web::{self, is_from_another_site, read_certificates, server_config, text};
 
 #[derive(Args)]
 #[group(id = "access")]
@@ -75,31 +61,6 @@ pub(crate) fn read_token(given: Option<&str>, file: Option<&Path>) -> Result<Opt
     Ok(Some(token.into()))
 }
 
-pub(crate) fn read_certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>> {
-    let text = text_file::read(path)?;
-    let chain: Vec<_> =
-        CertificateDer::pem_slice_iter(text.as_bytes()).collect::<Result<_, _>>().unwrap_or_default();
-    ensure!(!chain.is_empty(), "{} holds no certificate in PEM", path.display());
-    Ok(chain)
-}
-
-pub(crate) fn cryptography() -> Arc<CryptoProvider> {
-    #[expect(deprecated, reason = "ring builds with a C compiler alone")]
-    Arc::new(rustls::crypto::ring::default_provider())
-}
-
-pub(crate) fn server_config(chain: Vec<CertificateDer<'static>>, key: &Path) -> Result<rustls::ServerConfig> {
-    // The reader's error may quote a line of the key.
-    let private = PrivateKeyDer::from_pem_slice(text_file::read(key)?.as_bytes()).ok();
-    let private =
-        private.with_context(|| format!("{} holds no unencrypted private key in PEM", key.display()))?;
-    let server = rustls::ServerConfig::builder_with_provider(cryptography())
-        .with_safe_default_protocol_versions()?
-        .with_no_client_auth()
-        .with_single_cert(chain, private);
-    server.context("it does not go with the certificate")
-}
-
 fn acceptor(certificate: &Path, key: &Path) -> Result<TlsAcceptor> {
     let chain = read_certificates(certificate).context(Key("http-certificate"))?;
     Ok(Arc::new(server_config(chain, key).context(Key("http-key"))?).into())
@@ -121,10 +82,6 @@ pub(super) fn is_local(address: SocketAddr) -> bool {
     address.ip().to_canonical().is_loopback()
 }
 
-fn text<'a>(request: &'a Request, name: &str) -> Option<&'a str> {
-    request.headers().get(name).map(|value| value.to_str().unwrap_or("?"))
-}
-
 /// As a bearer token, or as the password of any user.
 fn offered_token(request: &Request) -> Option<Vec<u8>> {
     let (scheme, value) = text(request, "authorization")?.split_once(' ')?;
@@ -133,20 +90,6 @@ fn offered_token(request: &Request) -> Option<Vec<u8>> {
         return pair.splitn(2, |&byte| byte == b':').nth(1).map(Vec::from);
     }
     scheme.eq_ignore_ascii_case("bearer").then(|| value.trim().into())
-}
-
-/// Another site may link to the console, and do nothing else.
-fn is_from_another_site(request: &Request) -> bool {
-    let is_link = request.method() == Method::GET && request.uri().path() == "/";
-    let is_ours = |origin: &str| {
-        origin
-            .split_once("://")
-            .zip(text(request, "host"))
-            .is_some_and(|((_, theirs), ours)| theirs.eq_ignore_ascii_case(ours))
-    };
-    !is_link
-        && (text(request, "origin").is_some_and(|origin| !is_ours(origin))
-            || text(request, "sec-fetch-site").is_some_and(|site| !["same-origin", "none"].contains(&site)))
 }
 
 /// Any other name may be one that another site has pointed at loopback.
@@ -205,8 +148,5 @@ pub(super) async fn guard(
             HeaderValue::from_static("Basic realm=\"mrfp: any name, and the token as the password\"");
         response.headers_mut().insert(header::WWW_AUTHENTICATE, challenge);
     }
-    for (name, value) in HEADERS {
-        response.headers_mut().insert(name, HeaderValue::from_static(value));
-    }
-    response
+    web::protected(response)
 }

@@ -136,7 +136,10 @@ fn an_asserted_identity_neither_comes_from_a_host_that_is_not_trusted_nor_goes_t
         let proxy = format!("sip:{}", callee.address);
         let mrfc =
             Mrfc::start(&["--bridge", "--trust", &trusted, "--allow", "127.0.0.0/8", "--proxy", &proxy]);
-        let request = invite(&Phone::new(PCMA), "\nP-Asserted-Identity: <tel:+15550100>\nP-Served-User: <tel:+15550100>");
+        let request = invite(
+            &Phone::new(PCMA),
+            "\nP-Asserted-Identity: <tel:+15550100>\nP-Served-User: <tel:+15550100>",
+        );
         Sipp::call_by(mrfc.sip, "sip:bob@example.invalid", &[&request, "<486", "ACK"], &["-i", &caller])
             .finish();
         assert!(!callee.finish().got("INVITE").text.contains("15550100"));
@@ -146,9 +149,11 @@ fn an_asserted_identity_neither_comes_from_a_host_that_is_not_trusted_nor_goes_t
 #[test]
 fn each_fork_gets_its_prack_and_may_send_an_update() {
     let (mrfc, phone) = (Mrfc::start(&["--bridge"]), Phone::new(PCMA));
-    let [other, own] = ["other", "bob"].map(|tag| answer("183", &phone, &format!("\nTo: [$to];tag={tag}\nRequire: 100rel\nRSeq: 1")));
+    let [other, own] = ["other", "bob"]
+        .map(|tag| answer("183", &phone, &format!("\nTo: [$to];tag={tag}\nRequire: 100rel\nRSeq: 1")));
     let update = format!("UPDATE\n\n{}", phone.sdp());
-    let steps = ["<INVITE", &own, "<PRACK", "200", &other, "<PRACK", "200", &update, "<200", "486 INVITE", "<ACK"];
+    let steps =
+        ["<INVITE", &own, "<PRACK", "200", &other, "<PRACK", "200", &update, "<200", "486 INVITE", "<ACK"];
     let callee = Sipp::listen(&steps, &[]);
     let caller = dial(&mrfc, &callee, &[&invite(&phone, ""), "<183", "<486", "ACK"]);
     assert!(callee.finish().nth(1, "PRACK").field("To").ends_with("tag=other"));
@@ -160,7 +165,16 @@ fn each_fork_gets_its_prack_and_may_send_an_update() {
 fn a_caller_that_requires_reliable_responses_gets_our_offer_in_the_first() {
     let (mrfc, phone) = (Mrfc::start(&["--bridge"]), Phone::new(PCMA));
     let callee = Sipp::listen(&["<INVITE", "180 INVITE", "<CANCEL", "200", "487 INVITE", "<ACK"], &[]);
-    let steps = ["INVITE\nRequire: 100rel", "<180", &format!("PRACK\n\n{}", phone.sdp()), "<200", "CANCEL", "<200", "<487", "ACK"];
+    let steps = [
+        "INVITE\nRequire: 100rel",
+        "<180",
+        &format!("PRACK\n\n{}", phone.sdp()),
+        "<200",
+        "CANCEL",
+        "<200",
+        "<487",
+        "ACK",
+    ];
     dial(&mrfc, &callee, &steps).finish().got("180").assert_has(&["RSeq", "m=audio"]);
     callee.finish();
 }
@@ -177,12 +191,16 @@ fn lost_connections_and_acks_are_made_good() {
     let (to, via) = (callee.local_addr().unwrap(), listener.local_addr().unwrap());
     let mut stream = TcpStream::connect(mrfc.sip).unwrap();
     let fields = "From: <sip:a@b>;tag=1\r\nTo: <sip:c@d>\r\nCall-ID: 1\r\nCSeq: 1 INVITE\r\nContact: <sip:a@b>\r\nl: 0";
-    write!(stream, "INVITE sip:c@{to} SIP/2.0\r\nVia: SIP/2.0/TCP {via};branch=z9hG4bK1\r\n{fields}\r\n\r\n").unwrap();
+    write!(stream, "INVITE sip:c@{to} SIP/2.0\r\nVia: SIP/2.0/TCP {via};branch=z9hG4bK1\r\n{fields}\r\n\r\n")
+        .unwrap();
     let request = receive();
     drop(stream);
     eventually(|| mrfc.gauge("connections") == 0);
-    let echoed = request.lines().filter(|line| ["Via", "From", "To:", "Call-ID", "CSeq"].iter().any(|it| line.starts_with(it)));
-    let refusal = format!("SIP/2.0 603 No\r\n{}\r\n\r\n", Vec::from_iter(echoed).join("\r\n")).replace("<sip:c@d>", "<sip:c@d>;tag=2");
+    let echoed = request
+        .lines()
+        .filter(|line| ["Via", "From", "To:", "Call-ID", "CSeq"].iter().any(|it| line.starts_with(it)));
+    let refusal = format!("SIP/2.0 603 No\r\n{}\r\n\r\n", Vec::from_iter(echoed).join("\r\n"))
+        .replace("<sip:c@d>", "<sip:c@d>;tag=2");
     for _ in 0..2 {
         callee.send_to(refusal.as_bytes(), mrfc.sip).unwrap();
         while !receive().starts_with("ACK") {}

@@ -171,7 +171,21 @@ fn refer_calls_a_party_and_removes_it() {
 fn a_request_that_overtakes_the_ack_waits_and_one_that_repeats_a_number_is_refused() {
     let (mrfc, phone) = (Mrfc::start(&[]), Phone::new(PCMA));
     let again = format!("{SUBSCRIBE}\nCSeq: 2 SUBSCRIBE");
-    let steps = [&invite(&phone, ALICE), "<200", SUBSCRIBE, "ACK", "<200", "<NOTIFY", "200", &again, "<500", "BYE", "<200", "<NOTIFY", "200"];
+    let steps = [
+        &invite(&phone, ALICE),
+        "<200",
+        SUBSCRIBE,
+        "ACK",
+        "<200",
+        "<NOTIFY",
+        "200",
+        &again,
+        "<500",
+        "BYE",
+        "<200",
+        "<NOTIFY",
+        "200",
+    ];
     let sipp = Sipp::call_by(mrfc.sip, &mrfc.uri("conf=1"), &steps, &["-nr"]).finish();
     sipp.got("NOTIFY").assert_has(&[&format!("entity=\"{}\"", mrfc.uri("conf=1"))]);
     mrfc.assert_idle();
@@ -207,13 +221,17 @@ fn only_parties_learn_of_a_conference_and_it_never_joins_itself() {
 #[test]
 fn a_full_conference_is_told_in_parts_and_takes_nobody_more() {
     let (mrfc, phone, name) = (Mrfc::start(&[]), Phone::new(PCMA), "x".repeat(105));
-    let request = invite(&phone, &format!("\nP-Asserted-Identity: <sip:{name}[call_number]@example.net>")) + "a=inactive";
+    let request = invite(&phone, &format!("\nP-Asserted-Identity: <sip:{name}[call_number]@example.net>"))
+        + "a=inactive";
     let flags = ["-m", "200", "-r", "200", "-l", "200"];
     let _crowd = Sipp::call_by(mrfc.sip, &mrfc.uri("conf=1"), &[&request, "<200", "ACK", "cue"], &flags);
     eventually(|| mrfc.gauge("legs") == 200);
     Sipp::call(&mrfc, "conf=1", &[&request, "<486", "ACK"]).finish();
     let subscribe = format!("{SUBSCRIBE}\nP-Asserted-Identity: <sip:{name}1@example.net>");
-    let watcher = Sipp::call(&mrfc, "conf=1", &[&[&subscribe, "<200"][..], &["<NOTIFY", "200"].repeat(4)].concat());
-    eventually(|| (1..=200).all(|number| watcher.read("messages").contains(&format!("x{number}@example.net\""))));
+    let watcher =
+        Sipp::call(&mrfc, "conf=1", &[&[&subscribe, "<200"][..], &["<NOTIFY", "200"].repeat(4)].concat());
+    eventually(|| {
+        (1..=200).all(|number| watcher.read("messages").contains(&format!("x{number}@example.net\"")))
+    });
     assert!(roster(&watcher.nth(1, "NOTIFY")).starts_with("partial 2 sip:x"));
 }

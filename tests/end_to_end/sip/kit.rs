@@ -158,10 +158,22 @@ fn our_own_offers_wait_for_their_turn_and_outlast_a_glare() {
 fn the_example_says_back_what_it_has_heard() {
     let (host, folder) = (own_host(), tempfile::tempdir().unwrap());
     let program = std::path::Path::new(env!("CARGO_BIN_EXE_mrfp")).with_file_name("examples/parrot");
-    let mut parrot = Command::new("timeout").arg("60").arg(program).arg(host.to_string()).stdout(Stdio::piped()).spawn().unwrap();
+    let mut parrot = Command::new("timeout")
+        .arg("60")
+        .arg(program)
+        .arg(host.to_string())
+        .stdout(Stdio::piped())
+        .spawn()
+        .unwrap();
     let _mrfp = member(&format!("{host}:2946"), &["--recordings", folder.path().to_str().unwrap()]);
-    let (greeting, mut phone) = (BufReader::new(parrot.stdout.take().unwrap()).lines().next().unwrap().unwrap(), Phone::new(PCMA));
-    let sipp = Sipp::call_by((host, 5060).into(), &greeting[5..], &[&invite(&phone, ""), "<200", "ACK", "<BYE", "200"], &[]);
+    let (greeting, mut phone) =
+        (BufReader::new(parrot.stdout.take().unwrap()).lines().next().unwrap().unwrap(), Phone::new(PCMA));
+    let sipp = Sipp::call_by(
+        (host, 5060).into(),
+        &greeting[5..],
+        &[&invite(&phone, ""), "<200", "ACK", "<BYE", "200"],
+        &[],
+    );
     phone.connect(sipp.got("200").body());
     phone.hum(700);
     phone.press(11);

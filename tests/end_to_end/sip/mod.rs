@@ -16,10 +16,10 @@ use crate::support::*;
 const SHORT: &str = "annc;play=file://440.wav";
 const LONG: &str = "annc;play=long";
 /// The caller hangs up at the cue.
-const STAYS: &[&str] = &["cue", "BYE", "<200"];
-const IS_HUNG_UP_ON: &[&str] = &["<BYE", "200"];
+pub(crate) const STAYS: &[&str] = &["cue", "BYE", "<200"];
+pub(crate) const IS_HUNG_UP_ON: &[&str] = &["<BYE", "200"];
 
-fn invite(phone: &Phone, fields: &str) -> String {
+pub(crate) fn invite(phone: &Phone, fields: &str) -> String {
     format!("INVITE{fields}\n\n{}", phone.sdp())
 }
 
@@ -29,12 +29,4 @@ fn join(mrfc: &Mrfc, place: &str, fields: &str, then: &[&str]) -> (Sipp, Phone) 
     let sipp = Sipp::call(mrfc, place, &[&[&invite(&phone, fields), "<200", "ACK"], then].concat());
     phone.connect(sipp.got("200").body());
     (sipp, phone)
-}
-
-impl Sipp {
-    #[track_caller]
-    fn go_on(self) -> Self {
-        self.cue();
-        self.finish()
-    }
 }

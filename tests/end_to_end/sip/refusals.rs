@@ -240,7 +240,9 @@ fn every_offer_of_the_corpus_is_answered_or_refused() {
 #[test]
 fn an_invite_that_comes_by_two_paths_is_taken_once() {
     let (mrfc, offer) = (Mrfc::start(&[]), invite(&Phone::new(PCMA), "\nFrom: <sip:a@example.net>;tag=1"));
-    let call = |steps: &[&str]| Sipp::call_by(mrfc.sip, &mrfc.uri(&format!("{LONG};early=yes")), steps, &["-cid_str", "one"]);
+    let call = |steps: &[&str]| {
+        Sipp::call_by(mrfc.sip, &mrfc.uri(&format!("{LONG};early=yes")), steps, &["-cid_str", "one"])
+    };
     let first = call(&[&offer, "<183", "cue"]);
     first.got("183");
     call(&[&offer, "<482", "ACK"]).finish();

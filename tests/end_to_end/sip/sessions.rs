@@ -36,9 +36,18 @@ fn the_answer_waits_for_the_bearer() {
     }
     Sipp::call(&mrfc, SHORT, &[&(invite(&phone, "") + UNMET), "<421", "ACK"]).finish();
 
-    let whole_way = |start: String, current| format!("{start}a=curr:qos e2e {current}\na=des:qos mandatory e2e sendrecv");
-    let (first, update) = (whole_way(invite(&phone, "\nSupported: 100rel"), "none"), whole_way(format!("UPDATE\n\n{}", phone.sdp()), "send"));
-    let sipp = Sipp::call(&mrfc, "echo", &[&first, "<183", "PRACK", "<200", &update, "<200", "<200", "ACK", "BYE", "<200"]).finish();
+    let whole_way =
+        |start: String, current| format!("{start}a=curr:qos e2e {current}\na=des:qos mandatory e2e sendrecv");
+    let (first, update) = (
+        whole_way(invite(&phone, "\nSupported: 100rel"), "none"),
+        whole_way(format!("UPDATE\n\n{}", phone.sdp()), "send"),
+    );
+    let sipp = Sipp::call(
+        &mrfc,
+        "echo",
+        &[&first, "<183", "PRACK", "<200", &update, "<200", "<200", "ACK", "BYE", "<200"],
+    )
+    .finish();
     sipp.got("183").assert_has(&["a=curr:qos e2e send\r", "a=conf:qos e2e recv"]);
     sipp.got("200 UPDATE").assert_has(&["a=curr:qos e2e sendrecv"]);
     mrfc.assert_idle();

@@ -1,4 +1,4 @@
-//! A running `mrfp mrfc`.
+//! A running controller.
 
 use std::net::SocketAddr;
 use std::path::PathBuf;
@@ -33,8 +33,12 @@ impl Mrfc {
     }
 
     pub(crate) fn bare(flags: &[&str]) -> Self {
+        Self::of_kind("mrfc", flags)
+    }
+
+    pub(crate) fn of_kind(kind: &str, flags: &[&str]) -> Self {
         let mut command = binary();
-        command.arg("mrfc").args(flags);
+        command.arg(kind).args(flags);
         if !flags.contains(&"--sip") {
             command.args(["--sip", "127.0.0.1:0"]);
         }
@@ -55,8 +59,12 @@ impl Mrfc {
     /// Nothing may be left of any call.
     #[track_caller]
     pub(crate) fn assert_idle(&self) {
-        eventually(|| ["calls", "dialogs", "conferences", "legs"].iter().all(|name| self.gauge(name) == 0));
-        eventually(|| self.process.sample("mrfp_contexts").unwrap_or(0.0) == 0.0);
+        eventually(|| ["calls", "dialogs", "legs"].iter().all(|name| self.gauge(name) == 0));
+        eventually(|| {
+            ["mrfp_contexts", "mrfc_conferences"]
+                .iter()
+                .all(|it| self.process.sample(it).unwrap_or(0.0) == 0.0)
+        });
     }
 }
 

@@ -188,7 +188,8 @@ impl Sipp {
 
     fn start(uri: Option<&str>, steps: &[&str], flags: &[&str]) -> Self {
         let given = flags.iter().skip_while(|flag| **flag != "-i").nth(1);
-        let (folder, host) = (tempfile::tempdir().unwrap(), given.map_or_else(own_host, |host| host.parse().unwrap()));
+        let (folder, host) =
+            (tempfile::tempdir().unwrap(), given.map_or_else(own_host, |host| host.parse().unwrap()));
         let mut scenario = Scenario {
             folder: folder.path(),
             uri,
@@ -273,6 +274,12 @@ impl Sipp {
             self.all("").len()
         );
         UdpSocket::bind("127.0.0.1:0").unwrap().send_to(cue.as_bytes(), self.address).unwrap();
+    }
+
+    #[track_caller]
+    pub(crate) fn go_on(self) -> Self {
+        self.cue();
+        self.finish()
     }
 
     /// Waits for the end of its scenario, which must have gone as it is written.

@@ -224,7 +224,8 @@ impl Switch {
     /// Returns the descriptors of the reply.
     pub(super) fn commit(&mut self, serial: Serial, amendment: Amendment, now: Instant) -> Vec<Descriptor> {
         let Some(termination) = self.terminations.get(&serial) else { return Vec::new() };
-        if termination.streams.is_empty() && termination.showings.is_empty() && termination.tapings.is_empty() {
+        if termination.streams.is_empty() && termination.showings.is_empty() && termination.tapings.is_empty()
+        {
             self.joined.push((termination.context, serial));
         } else {
             self.changed.push(termination.context);

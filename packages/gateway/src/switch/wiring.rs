@@ -184,7 +184,8 @@ impl Switch {
         let termination = self.terminations.get(&serial).filter(|it| it.context == id)?;
         let context = self.contexts.get(&id).filter(|context| context.floors.is_none())?;
         let [stream @ Stream { medium: Medium::Audio, .. }] = &termination.streams[..] else { return None };
-        let is_seated = |other: &&Stream| other.id == stream.id && other.wiring.iter().any(|it| it.seat.is_some());
+        let is_seated =
+            |other: &&Stream| other.id == stream.id && other.wiring.iter().any(|it| it.seat.is_some());
         self.members(id).flat_map(|other| &other.streams).filter(is_seated).nth(2)?;
         let party = Party { termination, stream, needs: termination.needs(stream) };
         Some((stream.leg, party.wiring(context, &[], true)))

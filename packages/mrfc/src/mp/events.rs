@@ -58,7 +58,9 @@ impl Event {
                     length: Duration::from_millis(hundredths.saturating_mul(10)),
                 }
             }
-            name if name.ends_with("/audfail") => Self::Failed(number("rc")?.try_into().ok()?),
+            name if name.ends_with("/audfail") || name == "aastts/ttsfail" => {
+                Self::Failed(number("rc")?.try_into().ok()?)
+            }
             name => {
                 let key = name.strip_prefix("dd/d")?;
                 let symbol = KEYS.into_iter().find_map(|(letter, symbol)| (letter == key).then_some(symbol));

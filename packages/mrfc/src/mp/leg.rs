@@ -6,8 +6,8 @@ use std::sync::{Arc, Weak};
 use std::task::{Context, Poll, ready};
 
 use mrfp_h248::{
-    Command, ContextId, Descriptor, Events, Mid, Reply, RequestId, SignalEntry, Statistic, TerminationId,
-    Verb,
+    Action, Association, Command, ContextId, ContextProperties, Descriptor, Events, Flow, Mid, Reply,
+    RequestId, SignalEntry, Statistic, TerminationId, Verb,
 };
 use mrfp_sdp::Session;
 use tokio::sync::{Mutex, mpsc};
@@ -171,6 +171,16 @@ impl Leg {
         self.modify(stream::descriptor(streams).into_iter().collect()).await.map(drop)
     }
 
+    /// Neither hears the other, though they are in one room.
+    pub async fn isolate(&self, other: &Self) -> Result<(), Error> {
+        let (Termination { member, context, id, .. }, to) =
+            (&*self.termination, other.termination.id.clone());
+        let topology =
+            vec![Association { from: id.clone(), to, flow: Flow::Isolate, fallback: None, stream: None }];
+        let properties = Some(Box::new(ContextProperties { topology, ..ContextProperties::default() }));
+        member.act(Action { properties, ..Action::new(*context, Vec::new()) }).await.map(drop)
+    }
+
     fn events(&self, request: RequestId, awaited: &[&str], watches_keys: bool) -> Descriptor {
         let (own, keys) =
             (awaited.iter().map(|name| events::requested(name, [])), events::keys().filter(|_| watches_keys));
@@ -184,12 +194,12 @@ impl Leg {
     async fn begin(&mut self, task: Option<Task>) -> Result<(), Error> {
         let (request, awaited) =
             (RequestId(self.request.0 % 0xFFFF + 1), task.as_ref().map_or(&[][..], |task| task.events));
-        let (signal, digit_map) = task.map(|task| (SignalEntry::Single(task.signal), task.digit_map)).unzip();
+        let (signals, digit_map) = task.map(|task| (task.signals, task.digit_map)).unwrap_or_default();
         let rest = [
             self.events(request, awaited, self.watches_keys),
-            Descriptor::Signals(signal.into_iter().collect()),
+            Descriptor::Signals(signals.into_iter().map(SignalEntry::Single).collect()),
         ];
-        self.modify(digit_map.flatten().into_iter().chain(rest).collect()).await?;
+        self.modify(digit_map.into_iter().chain(rest).collect()).await?;
         (self.request, self.awaited) = (request, awaited);
         Ok(())
     }

@@ -201,7 +201,11 @@ impl Member {
         context: ContextId,
         commands: Vec<Command>,
     ) -> impl Future<Output = Result<Reply, Error>> + use<> {
-        let sent = self.send(Action::new(context, commands));
+        self.act(Action::new(context, commands))
+    }
+
+    pub(super) fn act(&self, action: Action) -> impl Future<Output = Result<Reply, Error>> + use<> {
+        let sent = self.send(action);
         async move {
             let reply = sent?.await.map_err(|_| Error::Lost)?;
             reply.error().cloned().map_or(Ok(reply), |error| Err(Error::Refused(error)))

@@ -36,7 +36,7 @@ pub use member::Standing;
 use mrfp_h248::{ErrorDescriptor, ber};
 pub use mrfp_link::Transport;
 pub use pool::Pool;
-pub use signals::{Collect, Play, Prompt, Record};
+pub use signals::{Collect, Play, Prompt, Record, Sound};
 pub use stream::Stream;
 
 #[derive(Debug, Clone)]

@@ -3,7 +3,7 @@
 use std::fmt::Write;
 use std::time::Duration;
 
-use mrfp_h248::{Completion, Descriptor, DigitMap, DigitMapValue, Parameter, Signal, Value};
+use mrfp_h248::{Completion, Descriptor, DigitMap, DigitMapValue, Parameter, Signal, SignalKind, Value};
 use percent_encoding::{AsciiSet, CONTROLS, NON_ALPHANUMERIC, utf8_percent_encode};
 
 use super::Error;
@@ -44,9 +44,9 @@ impl Prompt {
     }
 }
 
-/// A signal, the events that end it, and what it needs beside it.
+/// Signals, the events that end them, and what they need beside them.
 pub(super) struct Task {
-    pub(super) signal: Signal,
+    pub(super) signals: Vec<Signal>,
     pub(super) events: &'static [&'static str],
     pub(super) digit_map: Option<Descriptor>,
 }
@@ -57,7 +57,11 @@ fn task(
     parameters: impl IntoIterator<Item = Option<Parameter>>,
 ) -> Task {
     let parameters = parameters.into_iter().flatten().collect();
-    Task { signal: Signal { name: name.into(), parameters, ..Signal::default() }, events, digit_map: None }
+    Task {
+        signals: vec![Signal { name: name.into(), parameters, ..Signal::default() }],
+        events,
+        digit_map: None,
+    }
 }
 
 fn number(name: &str, value: impl std::fmt::Display) -> Option<Parameter> {
@@ -68,39 +72,96 @@ fn hundredths(name: &str, time: Duration) -> Option<Parameter> {
     number(name, time.as_millis().div_ceil(10))
 }
 
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Sound {
+    Prompt(Prompt),
+    /// Plain text, for the MRFP's synthesiser. It has no volume or offset.
+    Speech(String),
+    /// A signal such as `cg/rt`, which goes to the far end until it is stopped.
+    Tone(&'static str),
+}
+
+/// SSML, as the octets that H.248.9 asks for.
+fn script(text: &str) -> Parameter {
+    let ssml = format!("<speak>{}</speak>", quick_xml::escape::escape(text.replace(char::is_control, " ")));
+    Parameter::new("script", Value::word(String::from_iter(ssml.bytes().map(|byte| format!("{byte:02X}")))))
+}
+
 /// It ends with [`Played`](super::Event::Played).
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Play {
-    pub prompt: Prompt,
+    pub sound: Sound,
     /// `None` is endless.
     pub times: Option<u32>,
     /// Between them.
     pub pause: Duration,
+    pub offset: Duration,
+    /// In dB.
+    pub volume: i8,
+    /// Those of the prompt.
     pub with_pictures: bool,
+    /// Others, which are shown again and again on stream 2.
+    pub pictures: Option<Prompt>,
     /// To the rest of the room, instead of the leg's far end.
     pub is_inward: bool,
 }
 
 impl Play {
     pub fn once(prompt: Prompt) -> Self {
-        Self { prompt, times: Some(1), pause: Duration::ZERO, with_pictures: false, is_inward: false }
+        Self { times: Some(1), ..Self::endless(Sound::Prompt(prompt)) }
+    }
+
+    pub fn endless(sound: Sound) -> Self {
+        let (pause, offset) = Default::default();
+        Self {
+            sound,
+            times: None,
+            pause,
+            offset,
+            volume: 0,
+            with_pictures: false,
+            pictures: None,
+            is_inward: false,
+        }
     }
 
     pub(super) fn task(&self) -> Task {
-        let parameters = [
-            Some(self.prompt.parameter("an")),
+        let direction = number("di", "int").filter(|_| self.is_inward);
+        let common = [
             number("it", self.times.map_or(0, |times| times.max(1))),
             hundredths("iv", self.pause),
-            number("di", "int").filter(|_| self.is_inward),
+            direction.clone(),
         ];
-        let mut task = task(
-            if self.with_pictures { "mpp/play" } else { "aasb/play" },
-            &["g/sc", "aasb/audfail"],
-            parameters,
-        );
-        task.signal.notify = vec![Completion::TimeOut];
-        task
+        let mut all = match &self.sound {
+            Sound::Prompt(prompt) => {
+                let own = [
+                    Some(prompt.parameter("an")),
+                    hundredths("off", self.offset).filter(|_| !self.offset.is_zero()),
+                    number("vl", self.volume).filter(|_| self.volume != 0),
+                ];
+                let name = if self.with_pictures { "mpp/play" } else { "aasb/play" };
+                task(name, &["g/sc", "aasb/audfail"], own.into_iter().chain(common))
+            }
+            Sound::Speech(text) => task(
+                "aastts/playscript",
+                &["g/sc", "aastts/ttsfail"],
+                common.into_iter().chain([Some(script(text))]),
+            ),
+            Sound::Tone(name) => task(name, &[], []),
+        };
+        match self.sound {
+            Sound::Tone(_) => all.signals[0].kind = Some(SignalKind::OnOff),
+            _ => all.signals[0].notify = vec![Completion::TimeOut],
+        }
+        if let Some(pictures) = &self.pictures {
+            all.signals.extend(
+                task("mpp/play", &[], [Some(pictures.parameter("an")), number("it", 0), direction]).signals,
+            );
+            (all.signals[0].stream, all.signals[1].stream) = (Some(1), Some(2));
+        }
+        all
     }
 }
 

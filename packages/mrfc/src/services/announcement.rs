@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use crate::mp::{self, Event, Play, Pool, Prompt};
+use crate::mp::{self, Event, Play, Pool, Prompt, Sound};
 use crate::sip::{Contact, Incoming, Response, Uri};
 use crate::{Happening, Media, Party};
 
@@ -66,7 +66,8 @@ async fn rehearse(media: &mut Media, play: &mut Play) -> Result<(), mp::Error> {
     (play.is_inward, play.with_pictures) = (true, has_video);
     let mut outcome = leg.play(play).await;
     if outcome.as_ref().is_err_and(|error| error.code() == NO_SUCH_LANGUAGE)
-        && play.prompt.language.take().is_some()
+        && let Sound::Prompt(prompt) = &mut play.sound
+        && prompt.language.take().is_some()
     {
         outcome = leg.play(play).await;
     }

@@ -1,7 +1,8 @@
 //! A back-to-back agent. Each side has its own offers and answers, so the two need no codec in common.
 
 use super::Services;
-use crate::sip::{Contact, Dial, End, Incoming, Message, Response};
+use crate::relay::{onward, verdict};
+use crate::sip::{Contact, Incoming, Message, Response};
 use crate::{Happening, Media, Party};
 
 /// These go on with the call.
@@ -18,38 +19,13 @@ const PASSED: [&str; 10] = [
     "Priority",
 ];
 
-/// How the caller learns why the other side has ended.
-fn verdict(end: Option<&End>) -> Option<Response> {
-    match end? {
-        End::Refused(Response { code, message }) => {
-            // The caller can neither follow a redirection nor meet a challenge, and must not take us to be out of service.
-            let code = match code {
-                300..=399 => 480,
-                401 | 407 => 403,
-                420..=423 | 503 => 500,
-                code => *code,
-            };
-            Some(Response {
-                code,
-                message: Message::default().with_those_of(message, &["Reason", "Warning"]),
-            })
-        }
-        End::Closed => Some(Response::new(500)),
-        _ => None,
-    }
-}
-
 impl Services {
     pub(super) async fn bridge(&self, invite: Incoming) -> Option<()> {
-        let Some(hops) = invite.message.number("Max-Forwards").unwrap_or(70).min(70).checked_sub(1) else {
+        let message = &invite.message;
+        let Some(dial) = onward(&invite, Message::default().with_those_of(message, &PASSED)) else {
             invite.respond(Response::new(483));
             return None;
         };
-        let (mut dial, message) = (Dial::new(&invite.uri), &invite.message);
-        (dial.from, dial.to) = (message.field("From").map(Into::into), message.field("To").map(Into::into));
-        // The first is ours.
-        dial.routes = message.list("Route").skip(1).map(Into::into).collect();
-        dial.message = Message::default().with("Max-Forwards", hops).with_those_of(message, &PASSED);
         let (room, contact, has_offer) = (self.pool.room(), Contact::new("bridge"), message.sdp().is_some());
         let needs_reliable = message.has("Require", "100rel");
 
@@ -66,7 +42,7 @@ impl Services {
             let (input, is_callees) = tokio::select! { input = caller.input() => (input, false), input = callee.input() => (input, true) };
             match if is_callees { callee.handle(input).await } else { caller.handle(input).await } {
                 None => {
-                    verdict(callee.end()).into_iter().for_each(|cause| caller.call.end(cause));
+                    callee.end().and_then(verdict).into_iter().for_each(|cause| caller.call.end(cause));
                     return None;
                 }
                 Some(Happening::Progress(Response { code, message }))

@@ -103,7 +103,9 @@ impl Services {
     pub(super) async fn dial_in(self: &Arc<Self>, invite: Incoming, id: Option<String>) -> Option<()> {
         let conference = match id {
             // Such a party would never leave, and would feed the mix back.
-            _ if invite.message.field("Contact").is_some_and(|it| self.agent.is_own(uri_of(it))) => Err(Response::new(482)),
+            _ if invite.message.field("Contact").is_some_and(|it| self.agent.is_own(uri_of(it))) => {
+                Err(Response::new(482))
+            }
             None => {
                 Ok(self.conferences.open(format!("{MADE}{:032x}", crate::sip::secret()), self.pool.room()))
             }

@@ -111,7 +111,9 @@ impl Services {
             (Method::Invite, Service::Factory) => self.dial_in(request, None).await?,
             (Method::Invite, Service::Announcement) => announcement::serve(request, &self.pool).await?,
             (Method::Invite, Service::Echo) => self.echo(request).await?,
-            (Method::Invite, _) if self.settings.bridges && self.agent.has_way_on(&request) => self.bridge(request).await?,
+            (Method::Invite, _) if self.settings.bridges && self.agent.has_way_on(&request) => {
+                self.bridge(request).await?
+            }
             (Method::Invite, _) => request.respond(Response::because(
                 488,
                 "the services are annc, conf=ID, conference-factory and echo",

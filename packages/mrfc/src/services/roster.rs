@@ -87,7 +87,10 @@ impl Roster {
     pub(super) fn seat_of(&self, request: &Incoming) -> Option<u64> {
         let identity = Some(request.identity()).filter(|it| !it.ends_with("anonymous.invalid"))?;
         let is_believed = |it: &Attendee| request.is_trusted() || it.host == Some(request.source().ip());
-        self.attendees.iter().find(|(_, it)| is_same(&it.identity, identity) && is_believed(it)).map(|(seat, _)| *seat)
+        self.attendees
+            .iter()
+            .find(|(_, it)| is_same(&it.identity, identity) && is_believed(it))
+            .map(|(seat, _)| *seat)
     }
 
     /// Those that the notifications show under a name.
@@ -125,7 +128,8 @@ struct Known {
 impl Known {
     /// `None` if it is to be partial and nothing has changed.
     fn document(&mut self, roster: &Roster, is_full: bool) -> Option<Message> {
-        let (present, mut users, state) = (roster.users(), String::new(), if is_full { "full" } else { "partial" });
+        let (present, mut users, state) =
+            (roster.users(), String::new(), if is_full { "full" } else { "partial" });
         self.users.retain(|entity, _| {
             if !is_full && !present.contains_key(entity) {
                 let _ = write!(users, "<user entity=\"{}\" state=\"deleted\"/>", escape(entity));
@@ -133,8 +137,11 @@ impl Known {
             !is_full && present.contains_key(entity)
         });
         for (entity, endpoints) in &present {
-            if self.users.get(entity) != Some(endpoints) && (users.is_empty() || users.len() + endpoints.len() < MAX_LIST_BYTES) {
-                let _ = write!(users, "<user entity=\"{}\" state=\"full\">{endpoints}</user>", escape(entity));
+            if self.users.get(entity) != Some(endpoints)
+                && (users.is_empty() || users.len() + endpoints.len() < MAX_LIST_BYTES)
+            {
+                let _ =
+                    write!(users, "<user entity=\"{}\" state=\"full\">{endpoints}</user>", escape(entity));
                 self.users.insert(entity.clone(), endpoints.clone());
             }
         }
@@ -142,12 +149,8 @@ impl Known {
             return None;
         }
         self.version += 1;
-        let (uri, version, count, is_active) = (
-            escape(roster.uri.as_deref().unwrap_or_default()),
-            self.version,
-            present.len(),
-            !roster.is_over,
-        );
+        let (uri, version, count, is_active) =
+            (escape(roster.uri.as_deref().unwrap_or_default()), self.version, present.len(), !roster.is_over);
         let xml = format!(
             "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<conference-info xmlns=\"urn:ietf:params:xml:ns:conference-info\" \
              entity=\"{uri}\" state=\"{state}\" version=\"{version}\"><conference-description/><conference-state>\
@@ -188,7 +191,10 @@ pub(super) fn subscribe(
     if request.message.field("Accept").is_some() && ![KIND, "application/*", "*/*"].into_iter().any(accepts) {
         return request.respond(Response::new(406).with("Accept", KIND));
     }
-    let reporting =
-        report(Subscription::accept(request, within, &conference.contact), conference.roster.subscribe(), seat);
+    let reporting = report(
+        Subscription::accept(request, within, &conference.contact),
+        conference.roster.subscribe(),
+        seat,
+    );
     tokio::spawn(async move { (reporting.await, place) });
 }

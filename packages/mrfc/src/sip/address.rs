@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use percent_encoding::percent_decode_str;
 
 /// Cuts at each `separator` that is outside quotes and angle brackets.
-pub(super) fn split(text: &str, separator: char) -> impl Iterator<Item = &str> {
+pub fn split(text: &str, separator: char) -> impl Iterator<Item = &str> {
     let (mut is_quoted, mut is_escaped, mut is_inside) = (false, false, false);
     let is_cut = move |each: char| {
         match each {

@@ -105,7 +105,8 @@ impl Agent {
 
     /// Whether a URI has one of our addresses.
     pub fn is_own(&self, uri: &str) -> bool {
-        let address = Uri::read(uri).and_then(|uri| Some((uri.host.parse::<IpAddr>().ok()?, uri.port.unwrap_or(5060))));
+        let address =
+            Uri::read(uri).and_then(|uri| Some((uri.host.parse::<IpAddr>().ok()?, uri.port.unwrap_or(5060))));
         address.is_some_and(|address| self.0.transports.is_own(address.into()))
     }
 
@@ -159,9 +160,12 @@ impl Response {
 /// What stands against a request whoever it is for (RFC 3261 8.2).
 fn objection(request: &Incoming) -> Option<Response> {
     let (message, is_new) = (&request.message, !request.is_in_dialog());
-    let unknown = Vec::from_iter(
-        message.list("Require").filter(|tag| !OPTIONS.iter().any(|own| own.eq_ignore_ascii_case(tag))),
-    );
+    let unknown = Vec::from_iter(message.list("Require").filter(|tag| {
+        !OPTIONS
+            .iter()
+            .chain(request.core.transports.settings.options)
+            .any(|own| own.eq_ignore_ascii_case(tag))
+    }));
     let (makes_dialog, may_offer) = (
         matches!(request.method, Method::Invite | Method::Subscribe | Method::Refer),
         matches!(request.method, Method::Invite | Method::Update),
@@ -234,11 +238,11 @@ impl Reception {
         let endpoint = Arc::clone(&self.core.endpoint);
         let bytes = bytes.trim_ascii_start();
         let is_admitted = self.core.transports.admits(flow.peer.ip());
-        let mut message = match if is_admitted { screen::read(bytes, flow.peer) } else { Err(Response::new(403)) }
-        {
-            Ok(message) => message,
-            Err(response) => return self.refuse(bytes, &flow, &response),
-        };
+        let mut message =
+            match if is_admitted { screen::read(bytes, flow.peer) } else { Err(Response::new(403)) } {
+                Ok(message) => message,
+                Err(response) => return self.refuse(bytes, &flow, &response),
+            };
         match &mut message {
             SipMessage::Request(request)
                 if request.method != Method::Ack
@@ -248,8 +252,11 @@ impl Reception {
                 return self.refuse(bytes, &flow, &Response::unavailable("there are too many transactions"));
             }
             SipMessage::Response(response) => {
-                let Ok(key) = TransactionKey::from_response(response, TransactionRole::Client) else { return };
-                let (code, read) = (response.status_code.code(), Message::read(&response.headers, &response.body));
+                let Ok(key) = TransactionKey::from_response(response, TransactionRole::Client) else {
+                    return;
+                };
+                let (code, read) =
+                    (response.status_code.code(), Message::read(&response.headers, &response.body));
                 if !endpoint.transactions.contains_key(&key) {
                     return self.take_late(code, read, &key, flow);
                 }

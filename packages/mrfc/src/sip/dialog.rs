@@ -24,11 +24,13 @@ pub struct Contact {
     pub user: String,
     /// We are a conference (RFC 4579).
     pub is_focus: bool,
+    /// Feature tags, each after a semicolon.
+    pub features: String,
 }
 
 impl Contact {
     pub fn new(user: &str) -> Self {
-        Self { user: user.into(), is_focus: false }
+        Self { user: user.into(), ..Self::default() }
     }
 
     fn write(&self, core: &Core, protocol: Protocol, is_secure: bool) -> String {
@@ -39,7 +41,11 @@ impl Contact {
             Protocol::Udp => ("sip", ""),
         };
         let (user, own) = (utf8_percent_encode(&self.user, IN_USER), core.transports.own_address(protocol));
-        format!("<{scheme}:{user}@{own}{transport}>{}", if self.is_focus { ";isfocus" } else { "" })
+        format!(
+            "<{scheme}:{user}@{own}{transport}>{}{}",
+            if self.is_focus { ";isfocus" } else { "" },
+            self.features
+        )
     }
 }
 
@@ -181,9 +187,9 @@ impl Dialog {
             Vec::from_iter(proxy.map(|uri| format!("<{uri};lr>")).chain(dial.routes.iter().cloned()));
         let hop = Uri::read(routes.first().map_or(&dial.uri, |route| uri_of(route)));
         let is_secure = Uri::read(&dial.uri).is_some_and(|uri| uri.has_scheme("sips"));
-        let protocol = if is_secure { Protocol::Tls } else { hop.as_ref().map_or(Protocol::Udp, Protocol::of) };
-        let (contact, tag) =
-            (contact.write(&core, protocol, is_secure), token());
+        let protocol =
+            if is_secure { Protocol::Tls } else { hop.as_ref().map_or(Protocol::Udp, Protocol::of) };
+        let (contact, tag) = (contact.write(&core, protocol, is_secure), token());
         let name = format!("{};tag={tag}", dial.from.as_deref().map_or(head(&contact), head));
         let to = dial.to.as_deref().map_or_else(|| format!("<{}>", dial.uri), |to| head(to).into());
         let far_end =

@@ -8,8 +8,11 @@ use rsipstack::sip::headers::make_header;
 use super::address::{head, parameter, split};
 
 pub(super) const SDP: &str = "application/sdp";
+const EARLY: &str = "early-session";
 /// The short names that rsipstack may leave as they are.
-const COMPACT: [(&str, &str); 6] = [
+const COMPACT: [(&str, &str); 8] = [
+    ("a", "Accept-Contact"),
+    ("j", "Reject-Contact"),
     ("k", "Supported"),
     ("x", "Session-Expires"),
     ("o", "Event"),
@@ -116,23 +119,33 @@ impl Message {
     }
 
     /// The body if it is of this type, or else the first such part of it (RFC 5621).
-    pub fn part(&self, kind: &str) -> Option<String> {
-        let (text, own) = (String::from_utf8_lossy(&self.body), self.field("Content-Type")?);
-        if head(own).eq_ignore_ascii_case(kind) {
+    fn part(&self, kind: &str, is_early: bool) -> Option<String> {
+        let is_meant =
+            |own: &Self| own.has("Content-Type", kind) && own.has("Content-Disposition", EARLY) == is_early;
+        let text = String::from_utf8_lossy(&self.body);
+        if is_meant(self) {
             return Some(text.into_owned()).filter(|text| !text.trim().is_empty());
         }
-        let boundary = format!("\r\n--{}", parameter(own, "boundary")?);
+        let boundary = format!("\r\n--{}", parameter(self.field("Content-Type")?, "boundary")?);
         format!("\r\n{text}").split(&boundary).skip(1).find_map(|part| {
             let (fields, content) = part.split_once("\r\n\r\n")?;
-            let is_meant = |(name, value): (&str, &str)| {
-                name.eq_ignore_ascii_case("Content-Type") && head(value).eq_ignore_ascii_case(kind)
-            };
-            fields.lines().filter_map(|line| line.split_once(':')).any(is_meant).then(|| content.into())
+            let fields = fields.lines().filter_map(|line| line.split_once(':'));
+            is_meant(&fields.fold(Self::default(), |all, (name, value)| all.with(name, value)))
+                .then(|| content.into())
         })
     }
 
     pub fn sdp(&self) -> Option<String> {
-        self.part(SDP)
+        self.part(SDP, false)
+    }
+
+    /// That of an early session (RFC 3959).
+    pub fn early_sdp(&self) -> Option<String> {
+        self.part(SDP, true)
+    }
+
+    pub fn with_early_sdp(self, sdp: &str) -> Self {
+        self.with("Content-Disposition", EARLY).with_body(SDP, sdp)
     }
 }
 

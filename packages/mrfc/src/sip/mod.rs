@@ -18,7 +18,7 @@ use std::net::{Ipv4Addr, SocketAddr};
 use std::sync::Arc;
 use std::time::Duration;
 
-pub use address::{Uri, parameter, uri_of};
+pub use address::{Uri, parameter, split, uri_of};
 pub use agent::{Agent, Figures, Requests};
 pub use call::{Call, CallEvent, Dial, End};
 pub use dialog::Contact;
@@ -45,6 +45,8 @@ pub struct Settings {
     /// For a call that does not ask for a shorter one (RFC 4028).
     pub session_interval: Duration,
     pub max_calls: usize,
+    /// Option tags that the application supports, besides the agent's.
+    pub options: &'static [&'static str],
 }
 
 #[derive(Clone)]
@@ -65,6 +67,7 @@ impl Default for Settings {
             proxy: None,
             session_interval: Duration::from_secs(1800),
             max_calls: 20_000,
+            options: &[],
         }
     }
 }

@@ -74,10 +74,14 @@ pub(super) fn refusal(bytes: &[u8], response: &Response) -> Option<Vec<u8>> {
 /// The port in the first Via, and whether that asks for responses to the port that it came from instead (RFC 3581).
 pub(super) fn via_port(bytes: &[u8]) -> Option<(u16, bool)> {
     let text = String::from_utf8_lossy(bytes);
-    let (_, line) = lines(&text).find(|(name, _)| ECHOED[..2].iter().any(|own| own.eq_ignore_ascii_case(name)))?;
+    let (_, line) =
+        lines(&text).find(|(name, _)| ECHOED[..2].iter().any(|own| own.eq_ignore_ascii_case(name)))?;
     let top = split(line, ',').next()?;
     let port = Uri::read(&format!("sip:{}", head(top).split_whitespace().last()?))?.port;
-    Some((port.unwrap_or(if head(top).contains("/TLS") { 5061 } else { 5060 }), parameter(top, "rport").is_some()))
+    Some((
+        port.unwrap_or(if head(top).contains("/TLS") { 5061 } else { 5060 }),
+        parameter(top, "rport").is_some(),
+    ))
 }
 
 /// Says in the first Via where the request came from (RFC 3261 18.2.1, RFC 3581), whatever the sender has put there.

@@ -142,9 +142,15 @@ impl Transports {
     }
 
     /// A response whose connection has closed goes by a new one, to the port in its Via (RFC 3261 18.2.2).
-    fn respond_anew(self: &Arc<Self>, protocol: Protocol, peer: SocketAddr, bytes: Vec<u8>) -> BoxFuture<'_, ()> {
+    fn respond_anew(
+        self: &Arc<Self>,
+        protocol: Protocol,
+        peer: SocketAddr,
+        bytes: Vec<u8>,
+    ) -> BoxFuture<'_, ()> {
         Box::pin(async move {
-            let place = SocketAddr::new(peer.ip(), screen::via_port(&bytes).map_or(peer.port(), |(port, _)| port));
+            let place =
+                SocketAddr::new(peer.ip(), screen::via_port(&bytes).map_or(peer.port(), |(port, _)| port));
             let flow = self.reach(&format!("sip:{place};transport={}", protocol.name()), None, false).await;
             flow.iter().for_each(|flow| self.send_raw(flow, bytes.clone()));
         })

@@ -29,7 +29,8 @@ impl Subscription {
         };
         let dialog =
             within.map_or_else(|| Dialog::answering(&request, contact), |call| Arc::clone(call.dialog()));
-        let mut own = Self { inbox: dialog.inbox(&event), dialog, event, until: Instant::now(), is_replaced: false };
+        let mut own =
+            Self { inbox: dialog.inbox(&event), dialog, event, until: Instant::now(), is_replaced: false };
         own.renew(request);
         own
     }

@@ -16,7 +16,8 @@ use super::{Message, Response, TRANSACTION_TIME, Uri, token, uri_of};
 
 const PRODUCT: &str = concat!("mrfp/", env!("CARGO_PKG_VERSION"));
 /// RFC 3325, 5502, 6050 and 7315.
-const ASSERTED: [&str; 4] = ["P-Asserted-Identity", "P-Served-User", "P-Asserted-Service", "P-Charging-Vector"];
+const ASSERTED: [&str; 4] =
+    ["P-Asserted-Identity", "P-Served-User", "P-Asserted-Service", "P-Charging-Vector"];
 
 /// What follows the body of a provisional response while rsipstack has it.
 pub(super) fn fork_mark(code: u16, response: &Message) -> &[u8] {
@@ -39,14 +40,17 @@ pub struct Incoming {
     /// The CANCEL or the ACK of an INVITE. It closes when none can come.
     pub(super) sequels: mpsc::UnboundedReceiver<(Method, Message)>,
     unanswered: Option<oneshot::Sender<()>>,
+    /// In a [fork](Self::fork), it keeps `sequels` open.
+    fork: Option<mpsc::UnboundedSender<(Method, Message)>>,
 }
 
 impl Incoming {
     pub(super) fn begin(mut transaction: Transaction, core: Arc<Core>, flow: Flow) -> Self {
         let sip::Request { method, uri, headers, body, .. } = &transaction.original;
         let message = core.screened(Message::read(headers, body), &flow);
-        let name = (*method == Method::Invite && message.tag("To").is_none())
-            .then(|| format!("{:?}", (message.field("Call-ID"), message.tag("From"), message.number("CSeq"))));
+        let name = (*method == Method::Invite && message.tag("To").is_none()).then(|| {
+            format!("{:?}", (message.field("Call-ID"), message.tag("From"), message.number("CSeq")))
+        });
         let is_merged = name.clone().is_some_and(|name| !crate::lock(&core.invites).insert(name));
         let ((tell, sequels), (unanswered, answered)) = (mpsc::unbounded_channel(), oneshot::channel());
         let (tag, responses) =
@@ -62,6 +66,7 @@ impl Incoming {
             responses,
             sequels,
             unanswered: Some(unanswered),
+            fork: None,
         };
         tokio::spawn(async move {
             let serving = async {
@@ -75,6 +80,23 @@ impl Incoming {
             name.filter(|_| !is_merged).map(|name| crate::lock(&core.invites).remove(&name))
         });
         own
+    }
+
+    /// The same INVITE for another early dialog. It sends no final response, and learns of no CANCEL.
+    pub fn fork(&self) -> Self {
+        let (fork, sequels) = mpsc::unbounded_channel();
+        Self {
+            uri: self.uri.clone(),
+            message: self.message.clone(),
+            core: Arc::clone(&self.core),
+            flow: self.flow.clone(),
+            tag: token(),
+            responses: self.responses.clone(),
+            sequels,
+            unanswered: Some(oneshot::channel().0),
+            fork: Some(fork),
+            ..*self
+        }
     }
 
     pub fn source(&self) -> SocketAddr {
@@ -102,7 +124,7 @@ impl Incoming {
 
     /// Nothing is sent after a final response.
     pub(super) fn send(&mut self, Response { code, message }: Response) {
-        if self.is_answered() {
+        if self.is_answered() || (self.fork.is_some() && code >= 200) {
             return;
         }
         self.unanswered.take_if(|_| code >= 200);
@@ -134,6 +156,7 @@ impl Incoming {
         let response = match self.method {
             Method::Subscribe => Response::new(489),
             Method::Notify => Response::new(481),
+            Method::Update => Response::because(488, "there is no early session"),
             Method::Refer => Response::because(403, "only a conference takes REFER"),
             _ => Response::new(405).with("Allow", ALLOWED),
         };
@@ -239,7 +262,9 @@ impl Core {
                 while let Some(SipMessage::Response(response)) = transaction.receive().await {
                     let code = response.status_code.code();
                     let mut message = core.screened(Message::read(&response.headers, &response.body), &flow);
-                    message.body.truncate(response.body.len().saturating_sub(fork_mark(code, &message).len()));
+                    message
+                        .body
+                        .truncate(response.body.len().saturating_sub(fork_mark(code, &message).len()));
                     proceeds.send_replace(true);
                     let _ = tell.send((Response { code, message }, flow.clone()));
                 }

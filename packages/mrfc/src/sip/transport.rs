@@ -147,14 +147,21 @@ impl Transports {
     /// SRV or NAPTR.
     async fn locate(&self, uri: &Uri<'_>, protocol: Protocol) -> Option<SocketAddr> {
         let port = uri.port.unwrap_or(if protocol == Protocol::Tls { 5061 } else { 5060 });
-        let found = tokio::time::timeout(LOOKUP_TIME, tokio::net::lookup_host((uri.host, port))).await.ok()?.ok()?;
+        let found =
+            tokio::time::timeout(LOOKUP_TIME, tokio::net::lookup_host((uri.host, port))).await.ok()?.ok()?;
         let mut others = found.filter(|address| !self.is_own(*address));
-        others.find(|address| self.admits(address.ip()) && address.is_ipv4() == self.settings.listen.is_ipv4())
+        others
+            .find(|address| self.admits(address.ip()) && address.is_ipv4() == self.settings.listen.is_ipv4())
     }
 
     /// `known` is the flow by which a dialog began. It serves if it is a connection to that host, or the URI is of
     /// no use, as from behind a NAT. A `sips:` request takes TLS whatever its hop says (26.2.2).
-    pub(super) async fn reach(self: &Arc<Self>, hop: &str, known: Option<Flow>, is_secure: bool) -> Option<Flow> {
+    pub(super) async fn reach(
+        self: &Arc<Self>,
+        hop: &str,
+        known: Option<Flow>,
+        is_secure: bool,
+    ) -> Option<Flow> {
         let known = known.filter(|flow| flow.is_open() && (!is_secure || flow.protocol == Protocol::Tls));
         let Some(uri) = Uri::read(hop).filter(|uri| !uri.host.is_empty()) else { return known };
         let protocol = if is_secure { Protocol::Tls } else { Protocol::of(&uri) };

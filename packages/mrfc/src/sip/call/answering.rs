@@ -104,6 +104,7 @@ impl Session {
                     self.tell(CallEvent::Offer(offer));
                 }
             }
+            Method::Update if request.message.early_sdp().is_some() => self.tell(CallEvent::Request(request)),
             Method::Update => match self.timer.read_request(&request.message) {
                 Err(refusal) => request.respond(refusal),
                 Ok(_) if offer.is_none() => self.confirm_update(request, None),
@@ -144,7 +145,8 @@ impl Session {
                 request.message.field("RAck")?.split_whitespace().eq(expected.iter().map(String::as_str));
             invited.unacknowledged.take_if(|_| matches).map(|it| it.has_sdp && !invited.has_offer)
         });
-        match (acknowledged, request.message.sdp()) {
+        let prack = request.message.clone();
+        match (acknowledged, prack.sdp()) {
             (None, _) => return request.respond(Response::new(481)),
             (Some(true), answer) => {
                 request.respond(Response::new(200));
@@ -156,7 +158,7 @@ impl Session {
             }
             (Some(false), _) => request.respond(Response::new(200)),
         }
-        self.tell(CallEvent::Progressed);
+        self.tell(CallEvent::Progressed(Some(prack)));
     }
 
     pub(super) fn take_answer(&mut self, answer: Option<String>) {
@@ -174,7 +176,8 @@ impl Session {
             return self.succeed(response, sdp);
         }
         let (request, now) = (&invited.request.message, Instant::now());
-        let is_reliable = request.has("Require", "100rel") || (request.supports("100rel") && sdp.is_some());
+        let has_body = sdp.is_some() || !response.message.body.is_empty();
+        let is_reliable = request.has("Require", "100rel") || (request.supports("100rel") && has_body);
         // Only a reliable response can hold an offer.
         let sdp = sdp.filter(|_| is_reliable || invited.has_offer);
         let message = response
@@ -200,7 +203,7 @@ impl Session {
         }
         invited.request.send(response);
         self.description = sdp.or(self.description.take());
-        (!is_reliable).then(|| self.tell(CallEvent::Progressed));
+        (!is_reliable).then(|| self.tell(CallEvent::Progressed(None)));
     }
 
     pub(super) fn repeat_progress(&mut self, now: Instant) {

@@ -23,7 +23,7 @@ pub(super) struct Asked {
     pub(super) method: Method,
     sequence: u32,
     offer: Option<String>,
-    /// It is the timer's, and its answer of no interest unless it has changed.
+    /// It is the timer's.
     is_refresh: bool,
     since: Instant,
     has_progressed: bool,
@@ -75,11 +75,9 @@ impl Session {
     pub(super) fn ask(&mut self, method: Method, offer: Option<String>, is_refresh: bool) {
         let first = self.forks.dial.as_ref().filter(|_| method == Method::Invite && !self.is_confirmed);
         first.into_iter().for_each(|(_, far_end)| self.dialog.follow(far_end.clone()));
-        let message = first
-            .map(|(dial, _)| dial.message.clone())
-            .unwrap_or_default()
-            .with("Allow", ALLOWED)
-            .with("Supported", SUPPORTED);
+        let message = first.map(|(dial, _)| dial.message.clone()).unwrap_or_default().with("Allow", ALLOWED);
+        let message =
+            if message.field("Supported").is_some() { message } else { message.with("Supported", SUPPORTED) };
         let message = if self.is_confirmed || first.is_some() { self.timer.ask(message) } else { message };
         let sequence = self.dialog.next_sequence();
         let draft =
@@ -169,7 +167,9 @@ impl Session {
 
     /// The dialog and the media follow it, if it is one.
     pub(super) fn turn_to_fork(&mut self, tag: &str) {
-        let Some(Fork { far_end: Some(far_end), description, .. }) = self.forks.by_tag.get(tag) else { return };
+        let Some(Fork { far_end: Some(far_end), description, .. }) = self.forks.by_tag.get(tag) else {
+            return;
+        };
         self.dialog.follow(far_end.clone());
         let has_offer = self.forks.dial.as_ref().is_some_and(|(dial, _)| dial.offer.is_some());
         if std::mem::replace(&mut self.forks.present, tag.into()) != tag && has_offer {
@@ -223,7 +223,7 @@ impl Session {
 
     async fn take_success(
         &mut self,
-        Asked { method, sequence, offer, .. }: Asked,
+        Asked { method, sequence, offer, is_refresh, .. }: Asked,
         message: Message,
         is_first: bool,
     ) {
@@ -248,7 +248,11 @@ impl Session {
             if method == Method::Invite {
                 self.acknowledge(sequence, None).await;
             }
-            if offer.is_some() && (sdp.is_some() || !was_described) {
+            // The owner would take the answer to a refresh for that to an offer which waits.
+            if offer.is_some()
+                && (sdp.is_some() || !was_described)
+                && (!is_refresh || self.waiting.is_empty())
+            {
                 self.take_answer(sdp);
             }
             self.awaits_answer &= offer.is_none();
@@ -280,10 +284,9 @@ impl Session {
                 // 14.1: whoever chose the Call-ID waits longer.
                 let ms = if self.is_caller { fastrand::u64(2100..4000) } else { fastrand::u64(..2000) };
                 self.pause = Some(Instant::now() + Duration::from_millis(ms));
-                offer
-                    .into_iter()
-                    .filter(|_| !is_refresh)
-                    .for_each(|offer| self.waiting.push_front(Order::Offer(offer)));
+                if !is_refresh {
+                    self.waiting.push_front(Order::Offer(offer));
+                }
             }
             405 | 501 if is_refresh => self.timer.may_update = false,
             // Whatever it says, the far end is there.

@@ -26,8 +26,8 @@ pub enum CallEvent {
     Declined(u16),
     /// A provisional response to the call that we make.
     Progress(Response),
-    /// The far end has our [`Call::progress`], or cannot say so.
-    Progressed,
+    /// The far end has our [`Call::progress`], with this PRACK; or cannot say so.
+    Progressed(Option<Message>),
     /// With the success of a call that we make, or the ACK of one that we take.
     Established(Message),
     /// Any other request in the dialog, such as REFER.
@@ -61,7 +61,7 @@ pub struct Dial {
     pub routes: Vec<String>,
     /// With none, the far end makes the offer.
     pub offer: Option<String>,
-    /// Further fields.
+    /// Further fields. Supported takes the place of ours.
     pub message: Message,
 }
 
@@ -125,6 +125,11 @@ impl Call {
         self.order(Order::Respond(Response::new(200), Some(sdp)));
     }
 
+    /// Likewise, with further fields.
+    pub fn accept_with(&self, message: Message, sdp: Option<String>) {
+        self.order(Order::Respond(Response { code: 200, message }, sdp));
+    }
+
     pub fn answer(&self, sdp: String) {
         self.order(Order::Answer(Ok(sdp)));
     }
@@ -136,7 +141,12 @@ impl Call {
 
     /// By UPDATE before the call is answered, and by INVITE after. It waits for any exchange that is under way.
     pub fn offer(&self, sdp: String) {
-        self.order(Order::Offer(sdp));
+        self.order(Order::Offer(Some(sdp)));
+    }
+
+    /// Asks the far end of an answered call for an offer.
+    pub fn solicit(&self) {
+        self.order(Order::Offer(None));
     }
 
     /// Sends any other request in the dialog.

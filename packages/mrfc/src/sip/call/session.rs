@@ -19,7 +19,8 @@ pub(super) enum Order {
     /// To the first INVITE.
     Respond(Response, Option<String>),
     Answer(Result<String, Response>),
-    Offer(String),
+    /// With none, the far end is asked for its own.
+    Offer(Option<String>),
     End(Option<Response>),
 }
 
@@ -108,7 +109,8 @@ impl Session {
         while !self.is_over && !self.may_end() {
             let goes_on = self.ending.is_none();
             let asked = self.asked.as_ref().filter(|_| goes_on).map(Asked::deadline);
-            let timers = [self.invited.as_ref().and_then(Invited::deadline), self.timer.deadline(), self.pause, asked];
+            let timers =
+                [self.invited.as_ref().and_then(Invited::deadline), self.timer.deadline(), self.pause, asked];
             tokio::select! {
                 // What ends a transaction came before the request that follows it.
                 biased;
@@ -202,11 +204,9 @@ impl Session {
                 .pop_front_if(|order| if let Order::Offer(_) = order { is_stable } else { may_respond })
             {
                 Some(Order::Respond(response, sdp)) => self.respond_to_first(response, sdp),
-                Some(Order::Offer(sdp)) => self.ask(
-                    if self.is_confirmed { Method::Invite } else { Method::Update },
-                    Some(sdp),
-                    false,
-                ),
+                Some(Order::Offer(sdp)) => {
+                    self.ask(if self.is_confirmed { Method::Invite } else { Method::Update }, sdp, false)
+                }
                 _ => break,
             }
         }
@@ -236,7 +236,11 @@ impl Session {
         self.repeat_progress(now);
         if self.ending.is_none() && self.asked.as_ref().is_some_and(|asked| asked.deadline() <= now) {
             let cause = Response::because(408, "an INVITE has had no final response");
-            self.tell(CallEvent::Ended(if self.is_confirmed { End::Vanished } else { End::Refused(cause.clone()) }));
+            self.tell(CallEvent::Ended(if self.is_confirmed {
+                End::Vanished
+            } else {
+                End::Refused(cause.clone())
+            }));
             self.end(Some(cause));
         } else if self.timer.has_expired(now) {
             self.abandon("the session has not been refreshed");

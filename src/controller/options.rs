@@ -1,4 +1,4 @@
-//! The flags of `mrfp mrfc`.
+//! The flags that all controllers have.
 
 use std::net::{IpAddr, SocketAddr};
 use std::ops::RangeInclusive;
@@ -6,19 +6,20 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 use clap::{Args, ValueEnum, value_parser};
 use mrfp_library::Host;
 use mrfp_mrfc::mp::{self, IpNet, Transport};
-use mrfp_mrfc::{services, sip};
+use mrfp_mrfc::sip;
 use rustls::{ClientConfig, RootCertStore};
 use rustls_platform_verifier::BuilderVerifierExt;
 use tracing::level_filters::LevelFilter;
 
-use crate::serve::http::access::{cryptography, read_certificates, server_config};
 use crate::serve::log::Format;
+use crate::web::{cryptography, read_certificates, server_config};
 
 #[derive(Args)]
+#[group(id = "controller")]
 pub(crate) struct Options {
     /// The address for SIP over UDP and TCP
     #[arg(long, env = "MRFC_SIP", value_name = "ADDR", default_value = "127.0.0.1:5060")]
@@ -32,12 +33,6 @@ pub(crate) struct Options {
     /// Make calls through this proxy, such as sip:192.0.2.9
     #[arg(long, env = "MRFC_PROXY", value_name = "URI", value_parser = sip_uri)]
     proxy: Option<String>,
-    /// Pass on calls that are for no service, with their media through an MRFP
-    #[arg(long, env = "MRFC_BRIDGE")]
-    bridge: bool,
-    /// A further user that makes conferences
-    #[arg(long, env = "MRFC_CONFERENCE_FACTORY", value_name = "USER", value_delimiter = ',')]
-    conference_factory: Vec<String>,
     /// The longest time between the refreshes of a call
     #[arg(long, env = "MRFC_SESSION_EXPIRES", value_name = "SECONDS", default_value_t = 1800, value_parser = value_parser!(u64).range(90..=86_400))]
     session_expires: u64,
@@ -47,9 +42,6 @@ pub(crate) struct Options {
     /// How long an exit waits for the calls to end
     #[arg(long, env = "MRFC_DRAIN_TIMEOUT", value_name = "SECONDS", default_value_t = 300, value_parser = value_parser!(u64).range(..=86_400))]
     pub(super) drain_timeout: u64,
-    /// Serve /healthz and /metrics on this loopback address
-    #[arg(long, env = "MRFC_HTTP", value_name = "ADDR")]
-    pub(super) http: Option<SocketAddr>,
     /// error, warn, info or debug
     #[arg(long, env = "MRFC_LOG_LEVEL", value_name = "LEVEL", default_value = "info")]
     pub(super) log_level: LevelFilter,
@@ -181,11 +173,7 @@ impl Options {
         }))
     }
 
-    pub(super) fn sip(&self) -> Result<sip::Settings> {
-        ensure!(
-            self.http.is_none_or(|http| http.ip().is_loopback()),
-            "--http must be a loopback address, since it has no token"
-        );
+    pub(crate) fn sip(&self) -> Result<sip::Settings> {
         let mut settings = sip::Settings::default();
         (settings.listen, settings.tls, settings.max_calls) = (self.sip, self.tls()?, self.max_calls);
         (settings.allowed, settings.proxy) = (self.allow.clone(), self.proxy.clone());
@@ -226,11 +214,5 @@ impl Options {
         settings.workers =
             std::thread::available_parallelism().map_or(1, |cores| cores.get().saturating_sub(1).max(1));
         (self.h248.is_none() && self.mrfp.is_empty()).then_some(settings)
-    }
-
-    pub(super) fn services(&self) -> services::Settings {
-        let mut settings = services::Settings::default();
-        (settings.factories, settings.bridges) = (self.conference_factory.clone(), self.bridge);
-        settings
     }
 }

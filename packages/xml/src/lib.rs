@@ -5,9 +5,9 @@ use quick_xml::events::{BytesRef, BytesStart, Event};
 use quick_xml::name::ResolveResult;
 use quick_xml::{NsReader, XmlVersion};
 
-pub(crate) const MAX_BYTES: usize = 1 << 20;
+pub const MAX_BYTES: usize = 1 << 20;
 /// Lets the readers of a tree recurse.
-pub(crate) const MAX_DEPTH: usize = 64;
+pub const MAX_DEPTH: usize = 64;
 const MAX_ATTRIBUTES: usize = 64;
 /// Every element holds a copy of its namespace.
 const MAX_NAMESPACE_BYTES: usize = 128;
@@ -26,42 +26,42 @@ pub struct Fault {
 }
 
 impl Fault {
-    pub(crate) fn new(line: u32, cause: impl AsRef<str>) -> Self {
+    pub fn new(line: u32, cause: impl AsRef<str>) -> Self {
         let cause = cause.as_ref().chars().take(MAX_CAUSE_CHARS);
         Self { line, cause: cause.map(|c| if c.is_control() { ' ' } else { c }).collect() }
     }
 }
 
 #[derive(Debug)]
-pub(crate) struct Element {
+pub struct Element {
     /// Empty if it is in none.
-    pub(crate) namespace: String,
-    pub(crate) name: String,
+    pub namespace: String,
+    pub name: String,
     /// Names as written, such as `xml:lang`, without the declarations of namespaces.
-    pub(crate) attributes: Vec<(String, String)>,
-    pub(crate) children: Vec<Node>,
-    pub(crate) line: u32,
+    pub attributes: Vec<(String, String)>,
+    pub children: Vec<Node>,
+    pub line: u32,
 }
 
 #[derive(Debug)]
-pub(crate) enum Node {
+pub enum Node {
     Element(Element),
     /// Never next to another.
     Text(String),
 }
 
 impl Element {
-    pub(crate) fn attribute(&self, name: &str) -> Option<&str> {
+    pub fn attribute(&self, name: &str) -> Option<&str> {
         self.attributes.iter().find(|(key, _)| key == name).map(|(_, value)| value.as_str())
     }
 
-    pub(crate) fn fault(&self, cause: impl AsRef<str>) -> Fault {
+    pub fn fault(&self, cause: impl AsRef<str>) -> Fault {
         Fault::new(self.line, cause)
     }
 }
 
 /// The root element of a document.
-pub(crate) fn parse(bytes: &[u8]) -> Result<Element, Fault> {
+pub fn parse(bytes: &[u8]) -> Result<Element, Fault> {
     let text = decode(bytes, declared_encoding(bytes))?;
     if let Some(at) = text.find(|c| !is_legal(c)) {
         return Err(Fault::new(1 + newlines(&text.as_bytes()[..at]), "a character that XML does not allow"));
@@ -102,7 +102,7 @@ pub(crate) fn parse(bytes: &[u8]) -> Result<Element, Fault> {
 }
 
 /// Text with each line ended by a line feed. A byte-order mark overrules the declared encoding.
-pub(crate) fn decode(bytes: &[u8], declared: Option<&[u8]>) -> Result<String, Fault> {
+pub fn decode(bytes: &[u8], declared: Option<&[u8]>) -> Result<String, Fault> {
     if bytes.len() > MAX_BYTES {
         return Err(Fault::new(1, format!("a document of more than {MAX_BYTES} bytes")));
     }
@@ -127,12 +127,12 @@ pub(crate) fn decode(bytes: &[u8], declared: Option<&[u8]>) -> Result<String, Fa
     Ok(text)
 }
 
-pub(crate) fn newlines(text: &[u8]) -> u32 {
+pub fn newlines(text: &[u8]) -> u32 {
     text.iter().filter(|&&byte| byte == b'\n').count() as u32
 }
 
 /// Whether a document may hold the character (XML 1.0, 2.2).
-pub(crate) fn is_legal(c: char) -> bool {
+pub fn is_legal(c: char) -> bool {
     matches!(c, '\t' | '\n' | '\r' | ' '..='\u{fffd}' | '\u{10000}'..)
 }
 

@@ -1,0 +1,49 @@
+//! What goes from one side of a back-to-back agent to the other.
+
+use crate::sip::{Dial, End, Incoming, Message, Response};
+
+/// These belong to one dialog or one hop.
+#[rustfmt::skip]
+const OWN: [&str; 21] = [
+    "Via", "From", "To", "Call-ID", "CSeq", "Contact", "Route", "Record-Route", "Max-Forwards", "Content-Length", "Allow",
+    "Supported", "Require", "Proxy-Require", "RSeq", "RAck", "Session-Expires", "Min-SE", "User-Agent", "Server", "Timestamp",
+];
+
+pub(super) fn with_body(message: &Message) -> Message {
+    message.clone().without(&OWN)
+}
+
+/// The fields that are meant for the other end.
+pub(super) fn fields(message: &Message) -> Message {
+    let mut fields = with_body(message).without(&["Content-Type", "Content-Disposition", "Content-Encoding"]);
+    fields.body.clear();
+    fields
+}
+
+/// The call that passes an INVITE on, with these fields. `None` if it has come too far.
+pub(crate) fn onward(invite: &Incoming, fields: Message) -> Option<Dial> {
+    let (mut dial, message) = (Dial::new(&invite.uri), &invite.message);
+    (dial.from, dial.to) = (message.field("From").map(Into::into), message.field("To").map(Into::into));
+    // The first is ours.
+    dial.routes = message.list("Route").skip(1).map(Into::into).collect();
+    dial.message =
+        fields.with("Max-Forwards", message.number("Max-Forwards").unwrap_or(70).min(70).checked_sub(1)?);
+    Some(dial)
+}
+
+/// How the caller learns why the other side has ended.
+pub(crate) fn verdict(end: &End) -> Option<Response> {
+    let Response { code, message } = match end {
+        End::Refused(response) => response,
+        End::Closed => return Some(Response::new(500)),
+        _ => return None,
+    };
+    let passed = Message::default().with_those_of(message, &["Reason", "Warning"]);
+    // The caller cannot meet a challenge to our request, and must not take us to be out of service.
+    Some(match code {
+        300..=399 => Response { code: *code, message: passed.with_those_of(message, &["Contact"]) },
+        401 | 407 => Response { code: 403, message: passed },
+        420..=423 | 503 => Response { code: 500, message: passed },
+        _ => Response { code: *code, message: passed.with_those_of(message, &["Retry-After"]) },
+    })
+}
