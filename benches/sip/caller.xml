@@ -9,6 +9,7 @@
     CSeq: 1 INVITE
     Contact: <sip:caller@[local_ip]:[local_port]>
     Max-Forwards: 70
+    P-Early-Media: supported
     Content-Type: application/sdp
     Content-Length: [len]
 
@@ -21,6 +22,7 @@
     a=rtpmap:101 telephone-event/8000
   ]]></send>
   <recv response="100" optional="true"/>
+  <recv response="183" optional="true"/>
   <recv response="180" optional="true"/>
   <recv response="200" rtd="1">
     <action><ereg regexp="m=audio [1-9]" search_in="body" check_it="true" assign_to="port"/></action>

@@ -12,13 +12,15 @@ from pathlib import Path
 from urllib.request import ProxyHandler, build_opener
 
 HERE = Path(__file__).resolve().parent
-MRFC = f"{HERE.parents[1]}/target/release/mrfp mrfc --bridge --http 127.0.0.1:8080 --log-level warn"
+MRFP = f"{HERE.parents[1]}/target/release/mrfp"
+MRFC = f"{MRFP} mrfc --bridge --http 127.0.0.1:8080 --log-level warn"
 CALLEE = "sipp -sn uas -nostdin -i 127.0.0.3 -p 5060 -mp 7000 -buff_size 4000000"
 RTPENGINE = (
     "rtpengine --config-file=none --foreground --log-stderr --log-level=3 --table=-1 --interface=127.0.0.1 "
     "--port-min=12000 --port-max=32767 --listen-ng=127.0.0.1:2223 --num-threads=2 --delete-delay=0"
 )
 KAMAILIO = f"/usr/sbin/kamailio -DD -E -m 1024 -Y . -f {HERE}/kamailio.cfg"
+HEADINGS = "| | Failed | Repeated | Median | p99 | CPU for a call |\n| --- | --- | --- | --- | --- | --- |"
 # A transaction is kept for 32 s after its response.
 SETTLING_SECONDS = 35
 
@@ -46,17 +48,18 @@ def cpu_seconds(pid: int) -> float:
     return total / os.sysconf("SC_CLK_TCK")
 
 
-def holdings(pid: int) -> dict[str, int]:
+def holdings(pid: int) -> dict[str, float]:
     time.sleep(0.2)
     descriptors = len(os.listdir(f"/proc/{pid}/fd"))
     with build_opener(ProxyHandler({})).open("http://127.0.0.1:8080/metrics") as page:
         samples = [line.split() for line in page.read().decode().splitlines() if line[0] != "#"]
-    return {name: int(value) for name, value in samples} | {"descriptors": descriptors}
+    return {name: float(value) for name, value in samples} | {"descriptors": descriptors}
 
 
 def measure(name: str, pids: Sequence[int], uris: Sequence[str], rate: int) -> int:
     """Prints a row, and returns the number of calls that have failed."""
     targets, _, parameters = zip(*(uri.partition(";") for uri in uris))
+    Path("caller.xml").write_text((HERE / "caller.xml").read_text())
     Path("targets").write_text("\n".join(["SEQUENTIAL", *targets, ""]))
     before, hop = sum(map(cpu_seconds, pids)), "127.0.0.1" if pids else "127.0.0.3"
     command = (
@@ -79,8 +82,7 @@ def measure(name: str, pids: Sequence[int], uris: Sequence[str], rate: int) -> i
 def main(rate: int = 300, seconds: int = 60) -> None:
     calls = range(rate * seconds)
     bridged = ["sip:callee@127.0.0.3:5060" for _ in calls]
-    Path("caller.xml").write_text((HERE / "caller.xml").read_text())
-    print("| | Failed | Repeated | Median | p99 | CPU for a call |\n| --- | --- | --- | --- | --- | --- |")
+    print(HEADINGS)
     with running(CALLEE):
         measure("SIPp alone", [], bridged, rate)
         with ExitStack() as stack:

@@ -122,3 +122,9 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn sdp_with_a_nul_is_refused() {
+    let error = decode(b"!/2 <a> T=1{C=${A=${M{L{a=x\0y}}}}}").unwrap_err();
+    assert_eq!(error.code.0, 474);
+}

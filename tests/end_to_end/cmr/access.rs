@@ -7,8 +7,8 @@ fn nobody_reads_or_changes_what_is_anothers() {
     server.provision("bob", BOB, "", "440");
     server.subscribe("eve", ALICE, "");
     server.tones("label", "600", 1);
-    [("rival", "provider"), ("app", "application")]
-        .map(|(name, role)| add_account(&server.database, name, role));
+    add_account(&server.database, "rival", "provider");
+    add_account(&server.database, "app", "application");
     let (bob, his, labels) = (
         "SubscriberId='bob'",
         "ProviderId='bob' OwnerType='Subscriber'",

@@ -100,5 +100,6 @@ fn two_servers_settle_whose_ringing_tone_is_played() {
         bob.assert_hears(hertz);
         drop([caller.go_on(), callee.finish()]);
     }
-    [near, far].map(|server| server.mrfc.assert_idle());
+    near.mrfc.assert_idle();
+    far.mrfc.assert_idle();
 }

@@ -40,7 +40,8 @@ fn keys_change_stop_and_copy_the_tone_as_events_or_from_an_mgcf() {
         server.tones("bob", "1000", 1);
         server.set("alice", "Priority='called'", "");
         server.set("bob", "", &list("DefaultCMRResourceIdList1", "800"));
-        ["600", "1000"].map(|id| server.share("bob", id));
+        server.share("bob", "600");
+        server.share("bob", "1000");
         let (mut alice, call) = ring(&server, format, fields);
         assert_eq!(call[0].got("183").field("P-Early-Media"), "sendrecv");
         // 440 and 800 are not shared, so they are neither copied nor chosen.
@@ -100,7 +101,8 @@ fn a_tone_continues_under_the_conversation_until_a_key() {
     callee.cue();
     bob.connect(callee.nth(1, "INVITE").body());
     caller.got("200 INVITE");
-    drop([&alice, &bob].map(|phone| phone.heard([])));
+    alice.heard([]);
+    bob.heard([]);
     std::thread::scope(|scope| drop([scope.spawn(|| alice.hum(700)), scope.spawn(|| bob.hum(900))]));
     let ([tone, talk], [leak, reply]) = (alice.heard([440, 900]), bob.heard([440, 700]));
     assert!(tone > 1.0 && talk > 0.8 && leak == 0.0 && reply > 0.8, "{tone} {talk} {leak} {reply}");

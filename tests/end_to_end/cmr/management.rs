@@ -68,6 +68,11 @@ fn a_subscription_lives_its_life() {
         server.refuse("bob", "<SuspendSvcReq SubscriberId='bob' ServiceId='mail'/>", "004 ServiceId");
         server.refuse("bob", "<SuspendSvcReq SubscriberId='bob' Duration='-P1D'/>", "007 Duration");
 
+        server.refuse("bob", "<RenewSvcReq SubscriberId='bob' Duration='P1D'/>", "007 Duration");
+        change("op", "Suspend", "");
+        server.refuse("bob", "<ResumeSvcReq SubscriberId='bob'/>", "1000 SubscriberId");
+        change("op", "Resume", "");
+
         // The number that he gives up can be another's.
         let number = "<SubscriberPhoneId PhoneId='sip:bob@example.net' IdType='SIP URI'/>";
         server.ask(

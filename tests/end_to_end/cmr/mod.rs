@@ -3,6 +3,7 @@
 mod access;
 mod chains;
 mod controls;
+mod crossings;
 mod management;
 mod models;
 mod portal;
@@ -256,7 +257,8 @@ impl Phone {
 /// Their packets come as they were sent, so no MRFP is between them.
 #[track_caller]
 fn assert_talk_directly(alice: &mut Phone, bob: &mut Phone) {
-    [&alice, &bob].map(|phone| phone.received());
+    alice.received();
+    bob.received();
     std::thread::scope(|scope| {
         [&mut *alice, &mut *bob].map(|phone| scope.spawn(|| phone.hum(700))).map(drop)
     });

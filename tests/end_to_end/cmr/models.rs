@@ -5,7 +5,7 @@ use crate::support::peers::Peer;
 use crate::support::video::{H264, colours, video_phone, watched};
 
 pub(super) const RELIABLE: &str = "\nSupported: 100rel\nAllow: UPDATE";
-const UNMET: &str = "a=curr:qos local none\na=curr:qos remote none\na=des:qos mandatory local sendrecv\na=des:qos optional remote sendrecv";
+pub(super) const UNMET: &str = "a=curr:qos local none\na=curr:qos remote none\na=des:qos mandatory local sendrecv\na=des:qos optional remote sendrecv";
 
 /// It answers at the cue.
 pub(super) fn answerer(bob: &Phone) -> Sipp {

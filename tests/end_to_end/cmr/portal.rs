@@ -44,8 +44,9 @@ fn a_subscriber_browses_listens_uploads_sets_rules_and_tries_a_call() {
     browser.click("Set default");
     browser.sees(&[&format!("Callers hear {MARKUP}"), "Europe/Berlin"]);
     fill("caller", "555 0100");
-    [("first", "5"), ("from", "18:00"), ("last", "1"), ("until", "08:00")]
-        .map(|(name, value)| set(name, value));
+    for (name, value) in [("first", "5"), ("from", "18:00"), ("last", "1"), ("until", "08:00")] {
+        set(name, value);
+    }
     browser.act("//select[@name='tones']/option[2]", "click", "");
     browser.click("Add rule");
     browser.sees(&["Friday 18:00 to Monday 08:00"]);

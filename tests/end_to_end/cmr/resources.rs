@@ -72,7 +72,8 @@ fn metadata_and_content_are_kept_and_listed() {
 #[test]
 fn a_library_is_filled_by_purchase_gift_and_copy() {
     with_each_database(&[], |server| {
-        [("alice", ALICE), ("bob", BOB)].map(|(id, number)| server.subscribe(id, number, ""));
+        server.subscribe("alice", ALICE, "");
+        server.subscribe("bob", BOB, "");
         server.tones("label", "440 600 800", 1);
         server.tones("bob", "1000", 1);
         server.refuse("alice", &buy("alice", "440 1000"), "005 ResourceShare/ResourceId");
@@ -83,7 +84,8 @@ fn a_library_is_filled_by_purchase_gift_and_copy() {
             format!("<GiftResourceReq {giver}>{}{}</GiftResourceReq>", list("Receiver", to), ids(id))
         };
         server.refuse("alice", &gift("Giver='alice'", "bob nobody", "600"), "002 Receiver");
-        server.ask("alice", &gift("Giver='alice'", "bob", "600"));
+        // She cannot tell that he has it the second time.
+        (0..2).for_each(|_| drop(server.ask("alice", &gift("Giver='alice'", "bob", "600"))));
         server.ask("op", &gift("Giver='us' GiverType='SP'", "bob alice", "800"));
         assert_eq!(["alice", "bob"].map(|id| server.library(id)), ["440 800", "600 800 1000"]);
 
@@ -158,6 +160,13 @@ fn what_was_heard_in_a_call_is_copied_after_a_confirmation_and_reported() {
         assert_eq!(actions("alice", ">"), ["alice,alice,,CopyConfirmReq,440", "op,alice,,SubSvcReq,"]);
         assert_eq!(actions("op", &format!("SubscriberId='alice'>{RING_BACK}")).len(), 1);
         assert_eq!(actions("op", ">").len(), 11);
+
+        // The calls of a number are not for its former holder to see.
+        server.ask(
+            "op",
+            "<UpdateSvcReq SubscriberId='alice'><SubscriberPhoneId PhoneId='+4922'/></UpdateSvcReq>",
+        );
+        server.refuse("alice", &copy("StartTime='2001-01-01T00:00:00Z'"), "005 Action");
     });
 }
 

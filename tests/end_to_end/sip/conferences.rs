@@ -205,8 +205,13 @@ fn only_parties_learn_of_a_conference_and_it_never_joins_itself() {
     maker.got("200");
     Sipp::call(&mrfc, "conf=1", &[&format!("{SUBSCRIBE}\nFrom: <tel:+15550100>;tag=1"), "<403"]).finish();
     let bob = "\nFrom: <sip:bob@example.net>;tag=1";
-    let steps = [&format!("{SUBSCRIBE}{bob}"), "<200", "<NOTIFY", "200", "<BYE", "200", "<NOTIFY", "200"];
-    let (guest, _) = join(&mrfc, "conf=1", bob, &steps);
+    let [request, ack, subscribe] =
+        [invite(&Phone::new(PCMA), bob), format!("ACK{bob}"), format!("{SUBSCRIBE}{bob}")];
+    let guest = Sipp::call(
+        &mrfc,
+        "conf=1",
+        &[&request, "<200", &ack, &subscribe, "<200", "<NOTIFY", "200", "<BYE", "200", "<NOTIFY", "200"],
+    );
     guest.got("NOTIFY");
     maker.cue();
     let last = guest.finish().nth(1, "NOTIFY");

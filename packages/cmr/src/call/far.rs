@@ -50,6 +50,10 @@ impl Ringing {
                 return Some(false);
             }
             Some(tone) => self.pass_far_tone(Who::Caller, tone),
+            None if self.has_far_tone && response.message.has(EARLY_MEDIA, "inactive") => {
+                self.has_far_tone = false;
+                return Some(false);
+            }
             None if self.has_far_tone && response.code == 180 => return None,
             None if fields::has_early_media(response) => {
                 self.has_far_tone = false;
@@ -62,7 +66,10 @@ impl Ringing {
                     .take_if(|programme| programme.is_own && fields::has_links(&response.message));
                 let has_preconditions = description.as_ref().is_some_and(|it| it.contains("a=des:qos"));
                 return Some(
-                    has_preconditions || (description.is_some() && self.plans[0].programme.is_none()),
+                    has_preconditions
+                        || (description.is_some()
+                            && self.plans[0].programme.is_none()
+                            && self.tones[0].is_none()),
                 );
             }
         }

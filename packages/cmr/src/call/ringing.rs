@@ -85,7 +85,7 @@ impl Ringing {
                 }
                 said = heard(back) => self.take_said(Who::Caller, said),
                 said = heard(ringing) => self.take_said(Who::Callee, said),
-                Some(()) = async { Some(tokio::time::sleep_until(deadline?.into()).await) } => match self.held {
+                () = tokio::time::sleep_until(deadline.unwrap_or_else(Instant::now).into()), if deadline.is_some() => match self.held {
                     Some((Response { code: 200, .. }, _)) => Who::BOTH.into_iter().for_each(|who| self.take_said(who, Said::Ended)),
                     Some(_) => self.take_said(Who::Caller, Said::Ended),
                     None => {
@@ -131,9 +131,10 @@ impl Ringing {
         match &self.tones[0] {
             // A phone would take another 180 as its cue to ring by itself.
             Some(tone) if response.code == 180 && (tone.model == Model::Gateway || self.held.is_some()) => {}
-            Some(_) => self
-                .relay
-                .progress(&Response { message: response.message.without(&[EARLY_MEDIA]), ..response }, false),
+            Some(_) => self.relay.progress(
+                &Response { message: response.message.without(&[EARLY_MEDIA]), ..response },
+                describes,
+            ),
             None if response.code == 180 && self.plans[0].programme.is_some() => {
                 self.begin_ring_back(response, describes)
             }
@@ -164,8 +165,8 @@ impl Ringing {
             .position(|tone| tone.as_ref().is_some_and(|it| it.may_continue && it.is_playing));
         (self.give_up, self.fork, self.held) = (None, None, None);
         self.plans = Default::default();
-        for who in Who::BOTH {
-            self.tones[who as usize].take_if(|_| continuing != Some(who as usize));
+        for who in Who::BOTH.into_iter().filter(|who| continuing != Some(*who as usize)) {
+            self.drop_tone(who);
         }
         match (self.tones.iter().flatten().next(), descriptions) {
             (Some(tone), [Some(caller), Some(callee)]) => {

@@ -3,7 +3,8 @@
 mod auth;
 mod portal;
 
-use std::sync::Arc;
+use std::collections::BTreeSet;
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use axum::Router;
@@ -22,7 +23,27 @@ use crate::{Account, Cmr, Code, Fault, content};
 /// For a body to arrive.
 const PATIENCE: Duration = Duration::from_secs(120);
 /// Each holds a file, and decodes it.
-static UPLOADS: Semaphore = Semaphore::const_new(4);
+static UPLOADS: Semaphore = Semaphore::const_new(8);
+/// Each holds one of the connections by which calls read.
+static REPORTS: Semaphore = Semaphore::const_new(2);
+/// The accounts that are uploading.
+static UPLOADERS: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
+
+/// An account's one upload, so that nobody can hold up all others.
+struct Turn(String);
+
+impl Turn {
+    fn take(account: &Account) -> Option<Self> {
+        let is_free = UPLOADERS.lock().unwrap_or_else(PoisonError::into_inner).insert(account.name.clone());
+        is_free.then(|| Self(account.name.clone()))
+    }
+}
+
+impl Drop for Turn {
+    fn drop(&mut self) {
+        UPLOADERS.lock().unwrap_or_else(PoisonError::into_inner).remove(&self.0);
+    }
+}
 
 #[derive(Clone)]
 struct Web {
@@ -83,7 +104,13 @@ async fn upload(
     Path(id): Path<String>,
     body: Body,
 ) -> Result<Response, Response> {
-    let _place = UPLOADS.acquire().await;
+    let busy = || {
+        reply(
+            StatusCode::TOO_MANY_REQUESTS,
+            Answer::bare(Err(Code::Limit.at("content", "an account uploads one file at a time"))),
+        )
+    };
+    let _turn = (Turn::take(&account).ok_or_else(busy)?, UPLOADS.acquire().await);
     let uploaded = web.cmr.upload(&account, &id, read(body, content::MAX_BYTES).await?).await;
     uploaded.map(|()| reply(StatusCode::OK, Answer::bare(Ok(())))).map_err(IntoResponse::into_response)
 }
@@ -124,6 +151,7 @@ async fn resources(
     account: Account,
     Query(filter): Query<ResourceFilter>,
 ) -> Outcome<Response> {
+    let _place = REPORTS.acquire().await;
     Work::begin(&web.cmr, &account, "", false).await?.resource_report(&filter).await.map(table)
 }
 
@@ -132,6 +160,7 @@ async fn activity(
     account: Account,
     Query(filter): Query<ActivityFilter>,
 ) -> Outcome<Response> {
+    let _place = REPORTS.acquire().await;
     Work::begin(&web.cmr, &account, "", false).await?.activity_report(&filter).await.map(table)
 }
 

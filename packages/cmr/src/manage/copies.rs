@@ -52,22 +52,22 @@ impl Cmr {
 
 impl CopyResourceReq {
     /// Each resource that was presented, with the subscriber whose it was. With no times, those of the last call.
-    async fn experienced(&self, work: &mut Work<'_>) -> Outcome<Vec<(String, String)>> {
+    async fn experienced(&self, work: &mut Work<'_>, profile: &Profile) -> Outcome<Vec<(String, String)>> {
         let party = self
             .call_party
             .as_ref()
             .map(|party| work.cmr.settings.numbering.require(party, "CallParty"))
             .transpose()?;
-        let sql = "SELECT at, plays.subscriber, resource FROM numbers JOIN plays ON listener = number \
-                   WHERE numbers.subscriber = $1 AND $2 IN ('', party) AND at BETWEEN $3 AND $4 ORDER BY at DESC LIMIT 100";
-        let (start, end) = (self.start_time.unwrap_or_default(), self.end_time.unwrap_or(work.now));
-        let plays = work
-            .db
-            .rows::<(i64, String, String)>(
-                sql,
-                values![&self.subscriber_id, &party.unwrap_or_default(), start, end],
-            )
-            .await?;
+        let sql = "SELECT at, subscriber, resource FROM plays \
+                   WHERE listener = $1 AND $2 IN ('', party) AND at BETWEEN $3 AND $4 ORDER BY at DESC LIMIT 100";
+        let (start, end, mut plays) =
+            (self.start_time.unwrap_or_default(), self.end_time.unwrap_or(work.now), Vec::new());
+        for number in work.numbers(profile)? {
+            let values = values![&number, party.as_deref().unwrap_or_default(), start, end];
+            plays.extend(work.db.rows::<(i64, String, String)>(sql, values).await?);
+        }
+        plays.sort_unstable_by_key(|play| std::cmp::Reverse(play.0));
+        plays.truncate(100);
         let last = plays.first().filter(|_| self.start_time.or(self.end_time).is_none()).map(|play| play.0);
         let mut found = Vec::from_iter(
             plays
@@ -93,7 +93,7 @@ impl CopyResourceReq {
         }
         // The subscriber has not seen their prices yet.
         profile.offered.clear();
-        for (from, id) in self.experienced(work).await? {
+        for (from, id) in self.experienced(work, &profile).await? {
             match work.db.shared(&from, &id, work.now).await? {
                 _ if profile.offered.iter().any(|(_, other)| *other == id) => {}
                 Some(resource) => {

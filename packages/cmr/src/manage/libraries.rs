@@ -97,7 +97,10 @@ impl GiftResourceReq {
             for receiver in self.receiver.iter() {
                 let scope = Scope::of_service(held.resource.metadata.service_id.as_ref());
                 work.anyone(receiver, "Receiver").await?.require(&scope, work.now)?;
-                work.give(receiver, &held, "ResourceIdList").await?;
+                // What a receiver has already is not for the giver to learn.
+                if work.db.held(receiver, id).await?.is_none() {
+                    work.give(receiver, &held, "ResourceIdList").await?;
+                }
             }
         }
         Ok(())

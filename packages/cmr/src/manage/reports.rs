@@ -90,9 +90,19 @@ impl Work<'_> {
 
     pub(crate) async fn activity_report(&mut self, filter: &ActivityFilter) -> Outcome<String> {
         self.act_for(Role::Subscriber, &filter.subscriber, "subscriber")?;
-        let sql = "SELECT at, account, subscriber, service, action, resource FROM activity \
-                   WHERE $1 IN ('', subscriber) AND ($2 = '' OR service IN ($2, 'All')) \
-                   AND ($3 = 0 OR party IN (0, $3)) AND ($4 = 0 OR tone IN (0, $4)) ORDER BY at DESC LIMIT 100000";
+        macro_rules! activity {
+            ($whose:literal) => {
+                concat!(
+                    "SELECT at, account, subscriber, service, action, resource FROM activity WHERE ",
+                    $whose,
+                    " AND ($2 = '' OR service IN ($2, 'All')) AND ($3 = 0 OR party IN (0, $3)) \
+                     AND ($4 = 0 OR tone IN (0, $4)) ORDER BY at DESC LIMIT 100000"
+                )
+            };
+        }
+        // Each has its own index.
+        let sql =
+            if filter.subscriber.is_empty() { activity!("$1 = ''") } else { activity!("subscriber = $1") };
         let values = values![&filter.subscriber, &filter.service, filter.party, filter.tone];
         let rows = self.db.rows::<(i64, String, String, String, String, String)>(sql, values).await?;
         let row = |(at, account, subscriber, service, action, resource)| {

@@ -61,7 +61,7 @@ impl Work<'_> {
     }
 
     /// Those of its subscriptions that have not ended.
-    fn numbers(&self, profile: &Profile) -> Outcome<Vec<String>> {
+    pub(super) fn numbers(&self, profile: &Profile) -> Outcome<Vec<String>> {
         let ids = profile
             .subscriptions
             .iter()
@@ -93,6 +93,18 @@ impl Work<'_> {
 }
 
 impl Which {
+    /// What an operator has suspended or ended, only an operator changes. `bars` says whether this does that.
+    async fn bar(&self, work: &mut Work<'_>, bars: bool) -> Outcome {
+        let mut profile = work.profile(&self.subscriber_id).await?;
+        Code::Forbidden.unless(
+            work.is_operator() || !profile.is_barred,
+            "SubscriberId",
+            "the operator has barred it",
+        )?;
+        profile.is_barred = bars && work.is_operator();
+        work.db.save(&profile).await
+    }
+
     /// Changes each subscription that is meant, of which there must be one.
     async fn change(
         &self,
@@ -192,6 +204,7 @@ impl SubSvcReq {
 
 impl UnsubSvcReq {
     pub(super) async fn run(self, work: &mut Work<'_>) -> Outcome<Moment> {
+        self.which.bar(work, true).await?;
         let time = work.effective(self.time);
         let end = |it: &mut SubscriptionInfo| {
             Code::Parameter.unless(
@@ -206,6 +219,7 @@ impl UnsubSvcReq {
 
 impl ResumeSvcReq {
     pub(super) async fn run(self, work: &mut Work<'_>) -> Outcome<Moment> {
+        self.which.bar(work, false).await?;
         let time = work.effective(self.time);
         let resume = |it: &mut SubscriptionInfo| {
             it.resume_time = Some(time);
@@ -217,6 +231,7 @@ impl ResumeSvcReq {
 
 impl SuspendSvcReq {
     pub(super) async fn run(self, work: &mut Work<'_>) -> Outcome<Stretch> {
+        self.which.bar(work, true).await?;
         let (start, end_time) = work.stretch(self.start_time, self.duration)?;
         let suspend = |it: &mut SubscriptionInfo| {
             (it.suspend_start_time, it.suspend_end_time, it.resume_time) = (Some(start), end_time, None);
@@ -228,8 +243,11 @@ impl SuspendSvcReq {
 
 impl RenewSvcReq {
     pub(super) async fn run(self, work: &mut Work<'_>) -> Outcome<Stretch> {
+        self.which.bar(work, false).await?;
         let ((start, end_time), now) = (work.stretch(self.start_time, self.duration)?, work.now);
         let renew = |it: &mut SubscriptionInfo| {
+            let is_shorter = end_time.is_some_and(|end| it.expire_time.is_none_or(|former| end < former));
+            Code::Parameter.unless(!is_shorter, "Duration", "the subscription lasts longer already")?;
             // One that is still running goes on until then.
             it.activate_time = if it.has_ended(now) { start } else { it.activate_time.min(start) };
             it.expire_time = end_time;

@@ -33,6 +33,9 @@ pub(crate) struct Profile {
     pub(crate) groups: Vec<Group>,
     pub(crate) rules: Vec<Rules>,
     pub(crate) last_rule: u32,
+    /// An operator has suspended or ended a subscription.
+    #[serde(default)]
+    pub(crate) is_barred: bool,
     /// The copies that await confirmation, each with the subscriber that it is from.
     pub(crate) offered: Vec<(String, String)>,
 }

@@ -3,9 +3,12 @@
 //! Its owner may [divert](Relay::divert) a party to other media for a while. The relay then makes whatever offers are
 //! needed, as soon as that party can take them, and again when it is to [rejoin](Relay::rejoin) the other.
 
+mod offers;
 mod passing;
 pub mod sdp;
 mod side;
+
+use std::time::Instant;
 
 pub(crate) use passing::{onward, verdict};
 use side::{Purpose, Side};
@@ -42,7 +45,7 @@ pub enum Turn {
     Acknowledged(Message),
     /// It must be met with [`Relay::forward`] or [`Relay::reply`].
     Offer(Who, String),
-    /// To the description to which a party is diverted.
+    /// To the description to which a party is diverted. It is empty if that has been refused.
     Answer(Who, String),
     /// For [`Relay::pass`].
     Request(Who, Incoming),
@@ -52,11 +55,15 @@ pub enum Turn {
 /// Dropping it ends both calls.
 pub struct Relay {
     sides: [Side; 2],
-    has_offer: bool,
+    /// That of the first INVITE.
+    offer: Option<String>,
+    /// The To field of the callee's fork that has spoken last.
+    fork: Option<String>,
     takes_reliable: bool,
     /// It waits for the caller's answer to an UPDATE.
     success: Option<Message>,
     corrections: u8,
+    pause: Option<Instant>,
 }
 
 impl Relay {
@@ -93,7 +100,7 @@ impl Relay {
         ];
         (sides[0].knows_update, sides[0].theirs, sides[1].told) =
             (knows_update, offer.clone(), offer.clone());
-        Some(Self { sides, has_offer: offer.is_some(), takes_reliable, success: None, corrections: 0 })
+        Some(Self { sides, offer, fork: None, pause: None, takes_reliable, success: None, corrections: 0 })
     }
 
     /// That side, and the other.
@@ -133,14 +140,18 @@ impl Relay {
     /// Our answer to the caller's INVITE, or else the callee's offer.
     fn first_description(&mut self) -> Option<String> {
         let (sdp, caller) = (self.wanted(Who::Caller)?, &mut self.sides[0]);
-        Some(if self.has_offer { caller.tell(&sdp) } else { caller.propose(Purpose::Relayed(None), &sdp) })
+        Some(if self.offer.is_some() {
+            caller.tell(&sdp)
+        } else {
+            caller.propose(Purpose::Relayed(None), &sdp)
+        })
     }
 
     /// A provisional response for the caller, of which only the code and the fields for the other end are taken.
     pub fn progress(&mut self, Response { code, message }: &Response, describes: bool) {
         let is_first = self.sides[0].told.is_none()
-            && (describes || !self.has_offer)
-            && (self.has_offer || self.takes_reliable);
+            && (describes || self.offer.is_none())
+            && (self.offer.is_some() || self.takes_reliable);
         let sdp = is_first.then(|| self.first_description()).flatten();
         self.sides[0].is_described |= sdp.is_some() && self.takes_reliable;
         let fields = passing::fields(message)
@@ -162,7 +173,7 @@ impl Relay {
             other.offer(Purpose::Relayed(former), &offer);
         } else {
             other.is_behind = other.stand_in.is_none();
-            side.answer(&wanted.unwrap_or_default());
+            side.answer(&wanted.or(side.told.clone()).unwrap_or_default());
         }
         self.corrections = 0;
     }
@@ -202,7 +213,8 @@ impl Relay {
             let is_free = side.takes_offers()
                 && side.open.is_empty()
                 && !side.waits
-                && self.corrections < MAX_CORRECTIONS;
+                && self.corrections < MAX_CORRECTIONS
+                && self.pause.is_none();
             if is_free && (side.is_behind || sdp::route(told) != sdp::route(&wanted)) {
                 side.offer(side.own_purpose(), &wanted);
                 self.corrections += 1;
@@ -219,16 +231,26 @@ impl Relay {
 
     /// Nothing is lost if this is cancelled.
     pub async fn input(&mut self) -> Input {
-        self.settle();
-        let [caller, callee] = &mut self.sides;
-        tokio::select! {
-            event = caller.call.event() => Input(Who::Caller, event),
-            event = callee.call.event() => Input(Who::Callee, event),
+        loop {
+            self.settle();
+            let [caller, callee] = &mut self.sides;
+            tokio::select! {
+                event = caller.call.event() => return Input(Who::Caller, event),
+                event = callee.call.event() => return Input(Who::Callee, event),
+                () = crate::sleep_until(self.pause) => self.pause = None,
+            }
         }
     }
 
     /// `None` when the call is over.
     pub fn handle(&mut self, Input(who, event): Input) -> Option<Turn> {
+        if let (
+            Who::Callee,
+            CallEvent::Progress(Response { message, .. }) | CallEvent::Established(message),
+        ) = (who, &event)
+        {
+            self.follow_fork(message);
+        }
         let [side, other] = self.pair(who);
         Some(match event {
             CallEvent::Ended(end) => {
@@ -237,22 +259,7 @@ impl Relay {
             }
             CallEvent::Offer(offer) => self.take_offer(who, offer),
             CallEvent::Answer(answer) => self.take_answer(who, answer),
-            CallEvent::Declined(code) => {
-                let Some((purpose, told)) = side.open.pop_front() else { return Some(Turn::Nothing) };
-                side.told = told;
-                match purpose {
-                    Purpose::Relayed(former) => other.theirs = former,
-                    Purpose::Solicited => {}
-                    // It is tried again by INVITE, after the answer.
-                    _ => {
-                        side.knows_update = false;
-                        return Some(Turn::Nothing);
-                    }
-                }
-                other.call.decline(Response::new(code));
-                other.waits = false;
-                Turn::Nothing
-            }
+            CallEvent::Declined(code) => self.take_refusal(who, code)?,
             CallEvent::Progress(response) => {
                 let message = &response.message;
                 side.is_described |= message.field("RSeq").is_some() && message.sdp().is_some();
@@ -266,45 +273,5 @@ impl Relay {
             }
             CallEvent::Request(request) => Turn::Request(who, request),
         })
-    }
-
-    fn take_offer(&mut self, who: Who, offer: Option<String>) -> Turn {
-        let (wanted, [side, other]) = (self.wanted(who), self.pair(who));
-        match (offer, side.open.front()) {
-            (Some(offer), Some((Purpose::Solicited, _))) => {
-                side.open.pop_front();
-                let proposal = other.propose(Purpose::Relayed(side.theirs.replace(offer.clone())), &offer);
-                other.call.answer(proposal);
-                (side.waits, other.waits) = (true, false);
-            }
-            (_, Some(_)) => side.call.decline(Response::new(491)),
-            // The callee's, to an INVITE that had none. It goes with the response that follows.
-            (Some(offer), None) if side.told.is_none() => (side.theirs, side.waits) = (Some(offer), true),
-            (Some(offer), None) => {
-                side.waits = true;
-                return Turn::Offer(who, offer);
-            }
-            (None, None) if side.stand_in.is_none() && other.is_up => {
-                other.open.push_back((Purpose::Solicited, other.told.clone()));
-                other.call.solicit();
-                side.waits = true;
-            }
-            (None, None) => {
-                let proposal = side.propose(side.own_purpose(), &wanted.unwrap_or_default());
-                side.call.answer(proposal);
-            }
-        }
-        Turn::Nothing
-    }
-
-    fn take_answer(&mut self, who: Who, answer: String) -> Turn {
-        let [side, other] = self.pair(who);
-        match side.open.pop_front().map(|(purpose, _)| purpose) {
-            Some(Purpose::StandIn) => return Turn::Answer(who, answer),
-            Some(Purpose::Relayed(_)) => other.answer(&answer),
-            _ => {}
-        }
-        side.theirs = Some(answer).filter(|answer| !answer.is_empty()).or(side.theirs.take());
-        Turn::Nothing
     }
 }

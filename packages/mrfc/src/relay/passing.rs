@@ -31,10 +31,16 @@ pub(crate) fn onward(invite: &Incoming, fields: Message) -> Option<Dial> {
     Some(dial)
 }
 
-/// How the caller learns why the other side has ended.
+/// How one side learns why the other has ended.
 pub(crate) fn verdict(end: &End) -> Option<Response> {
     let Response { code, message } = match end {
         End::Refused(response) => response,
+        End::HungUp(bye) => {
+            return bye.field("Reason").map(|_| Response {
+                code: 480,
+                message: Message::default().with_those_of(bye, &["Reason"]),
+            });
+        }
         End::Closed => return Some(Response::new(500)),
         _ => return None,
     };

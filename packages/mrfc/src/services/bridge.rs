@@ -42,7 +42,8 @@ impl Services {
             let (input, is_callees) = tokio::select! { input = caller.input() => (input, false), input = callee.input() => (input, true) };
             match if is_callees { callee.handle(input).await } else { caller.handle(input).await } {
                 None => {
-                    callee.end().and_then(verdict).into_iter().for_each(|cause| caller.call.end(cause));
+                    let [ended, other] = if is_callees { [&callee, &caller] } else { [&caller, &callee] };
+                    ended.end().and_then(verdict).into_iter().for_each(|cause| other.call.end(cause));
                     return None;
                 }
                 Some(Happening::Progress(Response { code, message }))

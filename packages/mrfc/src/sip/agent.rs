@@ -16,7 +16,7 @@ use tokio::task::JoinSet;
 
 use super::dialog::{Delivery, Usage};
 use super::message::SDP;
-use super::transaction::fork_mark;
+use super::transaction::mark;
 use super::transport::{Flow, Protocol, Transports};
 use super::{Call, Contact, Dial, Incoming, Message, Response, Settings, Uri, screen};
 
@@ -261,7 +261,7 @@ impl Reception {
                     return self.take_late(code, read, &key, flow);
                 }
                 // rsipstack takes the same provisional response of another fork for a copy.
-                response.body.extend(fork_mark(code, &read));
+                response.body.extend(mark(code, &read).bytes());
             }
             _ => {}
         }

@@ -175,8 +175,11 @@ impl Response {
         Self::because(503, cause).with("Retry-After", 5)
     }
 
-    /// For a Reason field (RFC 3326).
+    /// For a Reason field (RFC 3326), unless it has its own.
     pub(super) fn as_reason(&self) -> String {
+        if self.message.field("Reason").is_some() {
+            return Vec::from_iter(self.message.fields("Reason")).join(", ");
+        }
         let text = self.message.field("Warning").and_then(|warning| warning.strip_prefix("399 mrfp "));
         format!("SIP;cause={}{}", self.code, text.map(|text| format!(";text={text}")).unwrap_or_default())
     }

@@ -19,9 +19,13 @@ const PRODUCT: &str = concat!("mrfp/", env!("CARGO_PKG_VERSION"));
 const ASSERTED: [&str; 4] =
     ["P-Asserted-Identity", "P-Served-User", "P-Asserted-Service", "P-Charging-Vector"];
 
-/// What follows the body of a provisional response while rsipstack has it.
-pub(super) fn fork_mark(code: u16, response: &Message) -> &[u8] {
-    response.tag("To").filter(|_| code < 200).unwrap_or_default().as_bytes()
+/// What follows the body of a provisional response while rsipstack has it, which compares no fields.
+pub(super) fn mark(code: u16, response: &Message) -> String {
+    ["To", "P-Early-Media", "Privacy"]
+        .into_iter()
+        .flat_map(|name| response.fields(name))
+        .filter(|_| code < 200)
+        .collect()
 }
 
 /// A request that awaits its response. If it is dropped with none, that is 500.
@@ -262,9 +266,7 @@ impl Core {
                 while let Some(SipMessage::Response(response)) = transaction.receive().await {
                     let code = response.status_code.code();
                     let mut message = core.screened(Message::read(&response.headers, &response.body), &flow);
-                    message
-                        .body
-                        .truncate(response.body.len().saturating_sub(fork_mark(code, &message).len()));
+                    message.body.truncate(response.body.len().saturating_sub(mark(code, &message).len()));
                     proceeds.send_replace(true);
                     let _ = tell.send((Response { code, message }, flow.clone()));
                 }

@@ -88,8 +88,8 @@ impl Session {
         let is_undescribed = self.invited.as_ref().is_some_and(|invited| !invited.is_described);
         match request.method {
             Method::Bye => {
+                self.finish(End::HungUp(request.message.clone()));
                 request.respond(Response::new(200));
-                self.finish(End::HungUp);
             }
             Method::Options => request.respond(Response::capabilities()),
             Method::PRack => self.take_prack(request),

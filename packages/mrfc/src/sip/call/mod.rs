@@ -39,7 +39,8 @@ pub enum CallEvent {
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum End {
-    HungUp,
+    /// With its BYE.
+    HungUp(Message),
     Cancelled,
     /// The call that we made.
     Refused(Response),
