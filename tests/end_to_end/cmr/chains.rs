@@ -85,18 +85,15 @@ fn two_servers_settle_whose_ringing_tone_is_played() {
         let bob = Phone::new(PCMA);
         let (ringing, fine) =
             (format!("180 INVITE\nRequire: 100rel\nRSeq: 1\nAllow: UPDATE\n\n{}", bob.sdp()), ok(&bob));
-        let updates = ["<UPDATE", &fine].repeat(1 + usize::from(hertz == 600));
+        // How many UPDATEs come depends on whose MRFP is the quicker.
+        let branch = r#"<label id="1"/><recv request="UPDATE" optional="true" next="2"/><recv request="CANCEL" next="3"/><label id="2"/>"#;
+        let back = r#"<nop next="1"/><label id="3"/>"#;
         let callee = Sipp::listen(
-            &[
-                &["<INVITE", &ringing, "<PRACK", "200"][..],
-                &updates,
-                &["<CANCEL", "200", "487 INVITE", "<ACK"],
-            ]
-            .concat(),
+            &["<INVITE", &ringing, "<PRACK", "200", branch, &fine, back, "200", "487 INVITE", "<ACK"],
             &[],
         );
         let caller = near.call(&callee, &[&[&invite(&Phone::new(PCMA), ""), "<180"], GIVES_UP].concat());
-        callee.nth(updates.len() / 2 - 1, "UPDATE");
+        eventually(|| bob.heard([hertz])[0] > 0.1);
         bob.assert_hears(hertz);
         drop([caller.go_on(), callee.finish()]);
     }

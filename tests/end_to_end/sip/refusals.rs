@@ -182,7 +182,8 @@ fn every_offer_of_the_corpus_is_answered_or_refused() {
             |words: &[String]| words[2] == "RTP/AVP" && words[1].parse::<u16>().is_ok_and(|port| port > 0);
         let (request, offered) =
             (format!("INVITE\nSupported: 100rel, precondition\n\n{offer}"), sections(&offer));
-        if !offered.iter().any(|section| is_usable(&words(section))) {
+        // Some are H.248's, with alternatives, which no offer may have.
+        if offer.matches("v=0").count() > 1 || !offered.iter().any(|section| is_usable(&words(section))) {
             refusal(&mrfc, "echo", &request, "488");
             counts[1] += 1;
             continue;
@@ -234,7 +235,7 @@ fn every_offer_of_the_corpus_is_answered_or_refused() {
     }
     mrfc.assert_idle();
     println!("answered and refused: {counts:?}");
-    assert!(counts[0] >= 20 && counts[1] >= 1);
+    assert!(counts[0] >= 15 && counts[1] >= 1);
 }
 
 #[test]

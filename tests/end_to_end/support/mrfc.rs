@@ -4,7 +4,7 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::sync::LazyLock;
 
-use super::sound::{ffmpeg, from_g711, g711, seconds_of, synthesised};
+use super::sound::{decode, ffmpeg, g711, joined, seconds_of, synthesised};
 use super::{Phone, Process, binary, eventually};
 
 /// `440.wav` lasts a second, and is 600 Hz in German. `long.wav` is 440 Hz for 20 s, and `film.mp4` red at 440 Hz.
@@ -103,8 +103,14 @@ impl Phone {
     /// For how many seconds it has heard each frequency since it was last asked.
     pub(crate) fn heard<const N: usize>(&self, frequencies: [u32; N]) -> [f32; N] {
         std::thread::sleep(std::time::Duration::from_millis(300));
-        let packets = self.received_so_far();
-        let sound = if packets.is_empty() { Vec::new() } else { from_g711(self.law(), &packets) };
+        // They may be of several streams, so their timestamps mean nothing.
+        let mut packets = self.received_so_far();
+        packets.retain(|packet| packet.payload_type() == self.payload_type());
+        let sound = if packets.is_empty() {
+            Vec::new()
+        } else {
+            decode(&format!("-f {} -ar 8000", self.law()), &joined(&packets))
+        };
         frequencies.map(|hertz| seconds_of(&sound, hertz as f32))
     }
 

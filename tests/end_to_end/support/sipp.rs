@@ -5,6 +5,7 @@
 //! | `INVITE`, `ACK`, … | Sends a request in the dialog. |
 //! | `200`, `200 INVITE` | Answers the last request, or the last INVITE. |
 //! | `<183`, `<BYE`, `<?180` | Awaits a message, or allows one. |
+//! | `<nop/>`, … | Is XML of SIPp's own. |
 //! | `wait 500`, `cue` | Waits for so many milliseconds, or for [`Sipp::cue`]. |
 //!
 //! Lines after the first are fields, which replace the usual ones, and after an empty line comes a body.
@@ -124,6 +125,7 @@ impl Scenario<'_> {
 
     fn add(&mut self, step: &str) {
         match (step.strip_prefix('<'), step.strip_prefix("wait ")) {
+            _ if step.ends_with("/>") && step.starts_with('<') => self.xml += step,
             (Some(what), _) => self.receive(what),
             (_, Some(time)) => writeln!(self.xml, r#"<pause milliseconds="{time}"/>"#).unwrap(),
             _ if step == "cue" => self.receive("MESSAGE"),
