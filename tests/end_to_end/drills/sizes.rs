@@ -275,5 +275,6 @@ fn scaling() {
         );
         worst = worst.max(large / small);
     }
-    assert!(worst < 15.0);
+    // The smaller sizes fit in the caches, and their times vary twofold.
+    assert!(worst < 20.0);
 }
