@@ -6,13 +6,12 @@ use mrfp_h248::text::{self, Style};
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let Ok(message) = text::decode(input).map_err(|error| error.to_string()) else { return };
-    let pieces = Vec::from_iter(input.split(|byte| *byte == b'"').skip(1));
-    let has_break = pieces.iter().rev().skip(1).any(|piece| piece.contains(&b'\n') || piece.contains(&b'\r'));
-    for written in [Style::Compact, Style::Pretty].map(|style| text::encode(&message, style)) {
+    for style in [Style::Compact, Style::Pretty] {
+        let written = text::encode(&message, style);
         if written.len() <= mrfp_h248::MAX_MESSAGE_SIZE {
             let again = text::decode(written.as_bytes()).unwrap_or_else(|error| panic!("{error}: {written}"));
-            // A string may be read with what the grammar does not let us write.
-            assert!(again == message || written.contains('?') || has_break, "{written}");
+            // What is read against the grammar, such as an empty descriptor, changes when it is first written.
+            assert_eq!(text::encode(&again, style), written);
         }
     }
     if let Ok(bytes) = ber::encode(&message) {

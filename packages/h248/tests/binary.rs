@@ -141,3 +141,9 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn a_name_that_the_text_form_takes_is_read_in_binary_too() {
+    let message = mrfp_h248::text::decode(b"!/2 <mrf_1.example.net> PN=3{}").unwrap();
+    assert_eq!(mrfp_h248::ber::decode(&mrfp_h248::ber::encode(&message).unwrap()).unwrap(), message);
+}

@@ -1,5 +1,6 @@
 //! `mrfp mrfc`, and the kit that it is made of.
 
+mod a_minute;
 mod announcements;
 mod bridge;
 mod conferences;

@@ -131,15 +131,11 @@ impl<B> Envelope<B> {
 
 impl Mid {
     fn to_model(&self) -> Converted<model::Mid> {
-        let is_domain = |text: &str| {
-            (1..=64).contains(&text.len())
-                && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-.".contains(&byte))
-        };
         Ok(match self {
             Self::V4(host) => model::Mid::Ip(host.address.fixed::<4>("an IPv4 address")?.into(), host.port),
             Self::V6(host) => model::Mid::Ip(host.address.fixed::<16>("an IPv6 address")?.into(), host.port),
             Self::Domain(host) => {
-                model::Mid::Domain(host.address.text("a domain name", is_domain)?.into(), host.port)
+                model::Mid::Domain(host.address.text("a domain name", is_path)?.into(), host.port)
             }
             Self::Device(name) => model::Mid::Device(name.text("a device name", is_path)?.into()),
             Self::Mtp(code) if (2..=4).contains(&code.0.len()) => {
