@@ -18,11 +18,15 @@ use crate::{Error, unreadable};
 /// Editors leave a broken packet or two where they cut.
 const TOLERATED_PACKETS: u8 = 4;
 
-/// Appends the mean of each instant's samples. It is clipped, since what a file holds could overflow the resampler.
+/// Float files may go far past full scale, and are clipped once resampled. More than this could overflow the resampler.
+const LARGEST_SAMPLE: f32 = 1e6;
+
+/// Appends the mean of each instant's samples.
 pub(super) fn mix_down(interleaved: &[f32], channels: usize, sound: &mut Vec<f32>) {
     let means =
         interleaved.chunks_exact(channels).map(|instant| instant.iter().sum::<f32>() / channels as f32);
-    sound.extend(means.map(|mean| if mean.is_nan() { 0.0 } else { mean.clamp(-2.0, 2.0) }));
+    let bounded = |mean: f32| if mean.is_nan() { 0.0 } else { mean.clamp(-LARGEST_SAMPLE, LARGEST_SAMPLE) };
+    sound.extend(means.map(bounded));
 }
 
 enum Decoding {
