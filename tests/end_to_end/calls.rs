@@ -202,3 +202,31 @@ fn a_tone_plan_of_ones_own_is_found_beside_the_configuration() {
     play(&mut mrfp, &leg, "cg/dt{DR=20");
     assert_eq!(seconds_of(&from_g711("alaw", &phone.received()), 600.0), 0.2);
 }
+
+#[test]
+fn a_play_is_marked_and_tells_its_position_and_a_group_needs_a_ttl() {
+    let (mut mrfp, mut phone) = (Mrfp::start(&["--assets", &mrfc::ASSETS]), Phone::new(PCMA));
+    let leg = mrfp.add(&mut phone, None);
+    mrfp.modify(
+        &leg,
+        r#"E=1{mrfpstr/marked{KA}},SA{mrfpstr/pos},SG{aasb/play{an="sid=<long>",off=500},mrfpstr/mark}"#,
+    );
+    let marked = mrfp.next_request();
+    phone.await_packets(10);
+    let position: u32 = field(&mrfp.modify(&leg, "AT{SA}"), "mrfpstr/pos=").parse().unwrap();
+    mrfp.modify(&leg, "SG{mrfpstr/bye}");
+    let packets = phone.received();
+    assert!(position.abs_diff(5000 + 20 * packets.len() as u32) <= 200, "{position}");
+    let values = [("seq", packets[0].sequence().into()), ("ts", packets[0].timestamp())];
+    assert!(
+        values.iter().all(|(name, value)| marked.contains(&format!("{name}=[{value}]"))),
+        "{marked} {values:?}"
+    );
+    assert!(phone.reports().last().unwrap().bytes.windows(2).any(|it| it == [0x81, 203]));
+    for (property, group) in [("", "233.252.0.1"), (",mrfpstr/ttl=0", "224.0.0.1")] {
+        let add = format!(
+            "C=${{A=${{M{{O{{MO=IN{property}}},R{{v=0\nc=IN IP4 {group}\nm=audio 5004 RTP/AVP 8\n}}}}}}}}"
+        );
+        assert!(mrfp.attempt(&add).contains("ER=449"));
+    }
+}

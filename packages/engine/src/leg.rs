@@ -214,6 +214,10 @@ impl Leg {
 
     pub(crate) fn close(&mut self, output: &mut Output<'_>) {
         self.recordings.drain(..).for_each(|recording| recording.finish(output.now));
+        self.say_goodbye(output);
+    }
+
+    pub(crate) fn say_goodbye(&mut self, output: &mut Output<'_>) {
         self.outbound.interrupt(output);
         self.session.close(&self.outbound.sending(output.now), self.metrics(), output);
     }

@@ -35,7 +35,7 @@ pub use programme::{Part, Programme, Progress, Steering};
 pub use quality::{FarEnd, Quality, Score};
 pub use statistics::{Counter, Fault, LegStatistics, Route, Totals};
 pub use threads::{
-    Captured, Engine, Logic, Pool, PortError, PortPair, Ports, WorkerStatus, raise_open_file_limit,
+    Captured, Engine, Logic, Multicast, Pool, PortError, PortPair, Ports, WorkerStatus, raise_open_file_limit,
 };
 
 /// The beat of play-out, mixing, key packets and comfort noise.

@@ -2,13 +2,13 @@
 
 use std::net::SocketAddr;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use mrfp_codecs::dtmf::{Key, Keys};
 use mrfp_codecs::{Clip, Codec, tap};
 
 use crate::programme::silence;
-use crate::{LegId, LegStatistics, PlayId, Programme, Resumption, Steering, video};
+use crate::{LegId, LegStatistics, Multicast, PlayId, Programme, Resumption, Steering, video};
 
 /// An order to one leg.
 #[derive(Debug)]
@@ -27,6 +27,10 @@ pub enum Order {
     Record(PlayId, Recorded, tap::Sender),
     /// Stops a play or a recording.
     Stop(PlayId),
+    /// Ends what the stream is sending, and reports [`Event::Marked`] for what follows.
+    Mark(PlayId),
+    /// Says in RTCP that the stream has ended, though the leg stays.
+    Goodbye,
     /// Removes the leg, and its call if it is the last.
     Close,
 }
@@ -78,6 +82,8 @@ pub struct LegSettings {
     pub longest_wait: Option<Duration>,
     /// The differentiated-services code point of what is sent.
     pub dscp: u8,
+    /// For a remote address that is a group.
+    pub multicast: Option<Multicast>,
     /// It takes the place of `hears` and `partner`.
     pub seat: Option<Seat>,
     /// A random number, from which RTCP's name is made. The legs of one party have the same.
@@ -205,12 +211,25 @@ impl PlayItem {
     }
 }
 
+/// A place in an outgoing stream.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Mark {
+    pub ssrc: u32,
+    /// Of the first packet after it.
+    pub sequence: u16,
+    /// What the stream's clock reads at `time`.
+    pub timestamp: u32,
+    /// For sound that is played or mixed, that of its next frame.
+    pub time: Instant,
+}
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Event {
     KeyDown(LegId, Key),
     KeyUp(LegId, Key, Duration),
     Played(LegId, PlayId),
+    Marked(LegId, PlayId, Mark),
     /// A play has ended because its feed failed.
     Starved(LegId, PlayId),
     /// A party to a conference has begun or ceased to talk.

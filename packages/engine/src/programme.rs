@@ -85,6 +85,11 @@ impl Progress {
         self.is_over.load(Relaxed)
     }
 
+    /// Its pictures stop at once, though the order to stop its sound is still on its way.
+    pub fn end(&self) {
+        self.is_over.store(true, Relaxed);
+    }
+
     /// With all cycles and pauses.
     pub fn played(&self) -> Duration {
         FRAME * self.played.get() as u32
@@ -118,7 +123,7 @@ pub struct Programme {
 
 impl Drop for Programme {
     fn drop(&mut self) {
-        self.progress.is_over.store(true, Relaxed);
+        self.progress.end();
     }
 }
 

@@ -75,6 +75,8 @@ pub struct Session {
     pub origin: Option<CompactString>,
     pub name: Option<CompactString>,
     pub connection: Option<Connection>,
+    /// Of that address, if it is an IPv4 group.
+    pub ttl: Option<u8>,
     pub bandwidths: Vec<Field>,
     pub attributes: Vec<Field>,
     pub media: Vec<Media>,
@@ -89,6 +91,8 @@ pub struct Media {
     pub protocol: CompactString,
     pub formats: Vec<CompactString>,
     pub connection: Option<Connection>,
+    /// Of that address, if it is an IPv4 group.
+    pub ttl: Option<u8>,
     pub bandwidths: Vec<Field>,
     pub attributes: Vec<Field>,
 }

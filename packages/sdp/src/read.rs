@@ -1,5 +1,7 @@
 //! The reader.
 
+use std::net::IpAddr;
+
 use crate::{Choice, Connection, Error, Family, Field, MAX_DESCRIPTIONS, Media, Session};
 
 /// RTP has no more payload types than this.
@@ -29,14 +31,19 @@ impl Session {
     }
 
     fn take(&mut self, kind: u8, value: &str) -> Result<(), &'static str> {
-        let (connection, bandwidths, attributes) = match self.media.last_mut() {
-            Some(media) => (&mut media.connection, &mut media.bandwidths, &mut media.attributes),
-            None => (&mut self.connection, &mut self.bandwidths, &mut self.attributes),
+        let (connection, ttl, bandwidths, attributes) = match self.media.last_mut() {
+            Some(it) => (&mut it.connection, &mut it.ttl, &mut it.bandwidths, &mut it.attributes),
+            None => (&mut self.connection, &mut self.ttl, &mut self.bandwidths, &mut self.attributes),
         };
         match kind {
             b'o' => self.origin = Some(value.into()),
             b's' => self.name = Some(value.into()),
-            b'c' => *connection = Some(read_connection(value)?),
+            b'c' => {
+                *connection = Some(read_connection(value)?);
+                let is_group =
+                    matches!(connection, Some(Connection::Address(IpAddr::V4(ip))) if ip.is_multicast());
+                *ttl = value.split('/').nth(1).filter(|_| is_group).and_then(|number| number.parse().ok());
+            }
             b'b' => bandwidths.push(read_field(value)),
             b'a' => attributes.push(read_field(value)),
             b'm' => self.media.push(read_media(value)?),

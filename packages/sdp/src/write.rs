@@ -28,6 +28,14 @@ impl Display for Connection {
     }
 }
 
+fn write_connection(f: &mut Formatter<'_>, connection: Option<Connection>, ttl: Option<u8>) -> Result {
+    match (connection, ttl) {
+        (Some(connection), Some(ttl)) => write!(f, "c={connection}/{ttl}\r\n"),
+        (Some(connection), None) => write!(f, "c={connection}\r\n"),
+        (None, _) => Ok(()),
+    }
+}
+
 fn write_fields(f: &mut Formatter<'_>, kind: char, fields: &[Field]) -> Result {
     fields.iter().try_for_each(|Field { name, value }| {
         write!(f, "{kind}={name}{}{value}\r\n", if value.is_empty() { "" } else { ":" })
@@ -39,7 +47,7 @@ impl Display for Media {
         write!(f, "m={} {} {}", self.kind, self.port, self.protocol)?;
         self.formats.iter().try_for_each(|format| write!(f, " {format}"))?;
         f.write_str("\r\n")?;
-        self.connection.iter().try_for_each(|connection| write!(f, "c={connection}\r\n"))?;
+        write_connection(f, self.connection, self.ttl)?;
         write_fields(f, 'b', &self.bandwidths)?;
         write_fields(f, 'a', &self.attributes)
     }
@@ -49,7 +57,7 @@ impl Display for Session {
     fn fmt(&self, f: &mut Formatter<'_>) -> Result {
         let origin = self.origin.as_deref().unwrap_or("- 0 0 IN IP4 0.0.0.0");
         write!(f, "v=0\r\no={origin}\r\ns={}\r\n", self.name.as_deref().unwrap_or("-"))?;
-        self.connection.iter().try_for_each(|connection| write!(f, "c={connection}\r\n"))?;
+        write_connection(f, self.connection, self.ttl)?;
         write_fields(f, 'b', &self.bandwidths)?;
         f.write_str("t=0 0\r\n")?;
         write_fields(f, 'a', &self.attributes)?;

@@ -5,10 +5,13 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use super::{Coded, Decoder, Picture};
+use super::{Coded, Coding, Decoder, Picture, Size};
 
 /// A still is sent again this often, so that it sharpens and outlasts a loss.
 const STILL_INTERVAL: Duration = Duration::from_millis(200);
+
+/// Two seconds, with room for rates such as 29.97.
+const LONGEST_SECTION: Duration = Duration::from_millis(2100);
 
 /// Where a film's coded pictures are kept.
 pub trait Footage: Send + Sync {
@@ -28,6 +31,8 @@ pub struct Film {
     times: Vec<Duration>,
     length: Duration,
     content: Content,
+    size: Option<Size>,
+    cuts: Vec<usize>,
 }
 
 impl std::fmt::Debug for Film {
@@ -36,10 +41,24 @@ impl std::fmt::Debug for Film {
     }
 }
 
+/// As few key frames as leave no section too long. `None` if they are too far apart.
+fn cuts_among(keys: &[usize], times: &[Duration], length: Duration) -> Option<Vec<usize>> {
+    let mut cuts = vec![*keys.first().filter(|&&first| first == 0)?];
+    loop {
+        let last = *cuts.last()?;
+        let latest = *times.get(last)? + LONGEST_SECTION;
+        if length <= latest {
+            return Some(cuts);
+        }
+        let within = keys.partition_point(|&key| times.get(key).is_some_and(|&time| time <= latest));
+        cuts.push(*keys[..within].last().filter(|&&next| next > last)?);
+    }
+}
+
 impl Film {
     fn with(times: Vec<Duration>, length: Duration, content: Content) -> Self {
         static FILMS: AtomicU64 = AtomicU64::new(0);
-        Self { id: FILMS.fetch_add(1, Relaxed), times, length, content }
+        Self { id: FILMS.fetch_add(1, Relaxed), times, length, content, size: None, cuts: Vec::new() }
     }
 
     /// `times` and `keys` are in rising order.
@@ -49,7 +68,11 @@ impl Film {
         keys: Vec<usize>,
         length: Duration,
     ) -> Self {
-        Self::with(times, length, Content::Moving(Box::new(footage), keys))
+        let first = footage.coded(keys.first().copied().unwrap_or(0));
+        let is_h264 = first.as_ref().is_some_and(|first| first.coding == Coding::H264);
+        let cuts = cuts_among(&keys, &times, length).filter(|_| is_h264).unwrap_or_default();
+        let size = first.map(|first| first.size);
+        Self { size, cuts, ..Self::with(times, length, Content::Moving(Box::new(footage), keys)) }
     }
 
     pub fn still(picture: Picture, length: Duration) -> Self {
@@ -60,6 +83,21 @@ impl Film {
     /// No other film has it.
     pub fn id(&self) -> u64 {
         self.id
+    }
+
+    /// That of its first key frame. A still has none of its own.
+    pub fn size(&self) -> Option<Size> {
+        self.size
+    }
+
+    /// Key frames of H.264 that divide all of it into sections of about two seconds at most; or else none.
+    pub fn cuts(&self) -> &[usize] {
+        &self.cuts
+    }
+
+    /// A picture as it is stored.
+    pub fn coded(&self, index: usize) -> Option<Coded> {
+        if let Content::Moving(footage, _) = &self.content { footage.coded(index) } else { None }
     }
 
     pub fn length(&self) -> Duration {

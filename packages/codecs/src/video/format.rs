@@ -133,6 +133,18 @@ impl Format {
             && self.interval(coded.size).is_some()
     }
 
+    /// Whether it can be sent some pictures as they are, over so much time.
+    pub fn takes_all(&self, pictures: &[Coded], time: std::time::Duration) -> bool {
+        let bits = |coded: &Coded| {
+            let is_slow_enough = self.interval(coded.size)?.mul_f32(0.95 * pictures.len() as f32) <= time;
+            let payloads = self.pack(coded).filter(|_| self.takes(coded) && is_slow_enough)?;
+            Some(payloads.iter().map(|payload| 8 * (payload.len() + super::PACKET_OVERHEAD)).sum::<usize>())
+        };
+        let mut rates = [self.terms.bandwidth, self.level_bit_rate()].into_iter().flatten();
+        let total = pictures.iter().map(bits).sum::<Option<usize>>();
+        total.is_some_and(|total| rates.all(|rate| total as f64 <= f64::from(rate) * time.as_secs_f64()))
+    }
+
     /// The RTP payloads of a picture; `None` if it cannot be cut small enough.
     pub fn pack(&self, coded: &Coded) -> Option<Vec<Vec<u8>>> {
         match &self.decoding {

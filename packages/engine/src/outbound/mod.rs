@@ -16,7 +16,7 @@ use crate::inbound::{Gap, KeyChange};
 use crate::plane::Output;
 use crate::prefetch::{Prefetch, fetch};
 use crate::reports::Sending;
-use crate::{FRAME, LegId, LegSettings, LegStatistics, Route, SendFormat, to_time};
+use crate::{FRAME, LegId, LegSettings, LegStatistics, Mark, Route, SendFormat, to_time};
 use audio::Audio;
 use keys::KeySender;
 pub(crate) use stream::Stream;
@@ -113,6 +113,13 @@ impl Outbound {
             self.keys.interrupt(audio.packer.format.keys, &mut self.stream, output);
         }
         self.feed = None;
+    }
+
+    /// `time` is when the next sound is due.
+    pub(crate) fn mark(&mut self, time: Instant, output: &mut Output<'_>) -> Mark {
+        self.interrupt(output);
+        self.stream.catch_up(time);
+        self.stream.mark(0, time)
     }
 
     /// The encoding to feed, or `None` if sound would go nowhere now.

@@ -10,7 +10,7 @@ use webrtc_util::marshal::Marshal;
 use crate::plane::Output;
 use crate::position::{Tracker, packed};
 use crate::reports::Sending;
-use crate::{Channel, FRAME, LegId, LegStatistics, Position, Quota, Resumption, Route, to_samples};
+use crate::{Channel, FRAME, LegId, LegStatistics, Mark, Position, Quota, Resumption, Route, to_samples};
 
 const HEADER_BYTES: usize = 12;
 /// A pause this much short of a whole frame still counts as one.
@@ -140,6 +140,12 @@ impl Stream {
         output.totals.sent.add(1);
         output.send((self.leg, Channel::Rtp), to, &mut self.protector, self.sequence);
         self.sequence += 1;
+    }
+
+    /// `queued` packets come before it.
+    pub(crate) fn mark(&self, queued: usize, time: Instant) -> Mark {
+        let (sequence, timestamp) = ((self.sequence + queued as u64) as u16, self.sending(0, time).timestamp);
+        Mark { ssrc: self.ssrc, sequence, timestamp, time }
     }
 
     /// `waiting` samples have been given and not yet sent.

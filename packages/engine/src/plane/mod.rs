@@ -107,6 +107,12 @@ impl Plane {
                 let stopped = call.legs[index].recordings.extract_if(.., |recording| recording.id == id);
                 stopped.for_each(|recording| recording.finish(now));
             }
+            Order::Mark(id) => {
+                let mark =
+                    call.legs[index].outbound.mark(call.beat.map_or(now, |beat| beat.due.max(now)), output);
+                output.report(Event::Marked(leg, id, mark));
+            }
+            Order::Goodbye => call.legs[index].say_goodbye(output),
             Order::Close => call.remove(index, output).0.close(output),
         });
     }

@@ -3,6 +3,7 @@
 mod capture;
 mod flood;
 mod logic;
+mod multicast;
 mod poller;
 mod pool;
 mod ports;
@@ -17,6 +18,7 @@ use std::time::{Instant, SystemTime};
 use crate::{CallId, Counter, Event, LegId, Order, Plane, Totals, video};
 pub use capture::Captured;
 pub use logic::Logic;
+pub use multicast::Multicast;
 use poller::Poller;
 pub use pool::Pool;
 pub use ports::{PortError, PortPair, Ports};

@@ -9,6 +9,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use socket2::{Domain, Socket, Type};
 
+use super::Multicast;
 use crate::Channel;
 
 #[derive(Debug, thiserror::Error)]
@@ -33,7 +34,7 @@ pub struct PortPair {
     address: SocketAddr,
     dscp: u8,
     // Last, so that the sockets are closed before the ports can be given out again.
-    _lease: Lease,
+    _lease: Option<Lease>,
 }
 
 struct Lease(Ports, u16);
@@ -83,7 +84,7 @@ impl Ports {
             socket.bind(&address.into()).map(|()| socket)
         };
         let sockets = [bind(address)?, bind(SocketAddr::new(ip, port + 1))?];
-        Ok(PortPair { sockets, address, dscp: 0, _lease: lease })
+        Ok(PortPair { sockets, address, dscp: 0, _lease: Some(lease) })
     }
 
     fn lock(&self) -> MutexGuard<'_, VecDeque<u16>> {
@@ -92,6 +93,19 @@ impl Ports {
 }
 
 impl PortPair {
+    /// A group's ports are not those of the pool. `own` is our address on the interface.
+    pub fn join(group: SocketAddr, own: IpAddr) -> Result<Self, PortError> {
+        let next = group.port().checked_add(1).ok_or(PortError::Unavailable(group.port()))?;
+        let interface = Multicast::new(0, own);
+        let sockets = [interface.join(group)?, interface.join((group.ip(), next).into())?];
+        Ok(Self { sockets, address: group, dscp: 0, _lease: None })
+    }
+
+    pub(super) fn send_to_groups(&self, multicast: Multicast) {
+        // Should it fail, so will the packets, which is reported.
+        self.sockets.iter().for_each(|socket| _ = multicast.apply(socket));
+    }
+
     /// The RTP address.
     pub fn address(&self) -> SocketAddr {
         self.address

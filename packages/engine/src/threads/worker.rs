@@ -228,6 +228,7 @@ impl<P: Logic> Worker<P> {
                     match (&order, self.sockets.legs.get_mut(&leg)) {
                         (Order::Configure(settings), Some(attached)) => {
                             attached.ports.mark(settings.dscp);
+                            settings.multicast.into_iter().for_each(|it| attached.ports.send_to_groups(it));
                             let host = settings.remote.map(|remote| remote.ip());
                             if std::mem::replace(&mut attached.hosts[0], host)
                                 .is_some_and(|before| Some(before) != host)

@@ -15,7 +15,7 @@ use super::{Feedback, Sight};
 use crate::plane::Output;
 use crate::reports::{Epoch, KeyRequest, Postscript};
 use crate::session::Session;
-use crate::{Event, Latch, LegId, LegSettings, LegStatistics, Payload, peer};
+use crate::{Event, Latch, LegId, LegSettings, LegStatistics, Mark, Payload, peer};
 
 /// The far end is asked for a key frame at most this often.
 const REQUEST_INTERVAL: Duration = Duration::from_millis(750);
@@ -119,6 +119,12 @@ impl Leg {
         let before = self.session.peer.rtp();
         self.session.peer.latch(latch);
         self.follow_peer(before);
+    }
+
+    /// What follows begins with a key frame.
+    pub(super) fn mark(&mut self, now: Instant) -> Mark {
+        self.viewers[0].start_anew();
+        self.sender().mark(now)
     }
 
     /// Another address may be another decoder.

@@ -88,6 +88,8 @@ impl Logic for Plane {
                 Order::Configure(settings) => room.legs[index].configure(*settings, now),
                 Order::Resume(resumption) => room.legs[index].resume(&resumption, now),
                 Order::Latch(latch) => room.legs[index].latch(latch),
+                Order::Mark(id) => output.report(Event::Marked(leg, id, room.legs[index].mark(now))),
+                Order::Goodbye => room.legs[index].close(output),
                 Order::Close => room.legs.remove(index).close(output),
                 _ => {}
             }

@@ -1,7 +1,8 @@
 //! Films in encoded form, shared by all viewers on one thread. The first viewer pays for each picture.
 //!
 //! A film is encoded in runs, each of which begins with a key frame and ends at a multiple of two seconds. So
-//! whoever starts at an odd place has the same runs as all others from the next of those on.
+//! whoever starts at an odd place has the same runs as all others from the next of those on. A film whose own key
+//! frames are that close is cut at those instead, so that its runs need no encoding for a viewer who can take them.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -46,8 +47,11 @@ pub(super) struct Renditions {
     pub(super) next_sweep: Option<Instant>,
 }
 
-/// The first picture from the last multiple of the length of a run.
+/// The last cut, or the first picture from the last multiple of the length of a run.
 pub(super) fn usual_start(film: &Film, index: usize) -> usize {
+    if let Some(&cut) = film.cuts()[..film.cuts().partition_point(|&cut| cut <= index)].last() {
+        return cut;
+    }
     let start = REGULAR_RUN * (film.times()[index].as_micros() / REGULAR_RUN.as_micros()) as u32;
     film.times().partition_point(|&time| time < start)
 }
@@ -55,9 +59,16 @@ pub(super) fn usual_start(film: &Film, index: usize) -> usize {
 impl RunId {
     /// The picture after its last.
     pub(super) fn end(&self, film: &Film) -> usize {
-        let micros =
-            (film.times()[self.first] + SHORTEST_RUN).as_micros().next_multiple_of(REGULAR_RUN.as_micros());
-        film.times().partition_point(|time| time.as_micros() < micros)
+        let (times, cuts) = (film.times(), film.cuts());
+        let earliest = times[self.first] + SHORTEST_RUN;
+        if !cuts.is_empty() {
+            return cuts
+                .get(cuts.partition_point(|&cut| times[cut] < earliest))
+                .copied()
+                .unwrap_or(times.len());
+        }
+        let micros = earliest.as_micros().next_multiple_of(REGULAR_RUN.as_micros());
+        times.partition_point(|time| time.as_micros() < micros)
     }
 
     fn speed(&self) -> f32 {
@@ -66,8 +77,37 @@ impl RunId {
 }
 
 impl Renditions {
-    pub(super) fn has(&self, id: &RunId) -> bool {
-        self.runs.contains_key(id)
+    /// Whether a run is there, or can be had with no encoding.
+    pub(super) fn has_or_copies(&mut self, id: &RunId, film: &Film, now: Instant) -> bool {
+        self.runs.contains_key(id) || self.copy(id, film, now).is_some()
+    }
+
+    fn copy(&mut self, id: &RunId, film: &Film, now: Instant) -> Option<()> {
+        let is_plain =
+            id.look == Look::default() && id.speed() == 1.0 && film.cuts().binary_search(&id.first).is_ok();
+        let key = is_plain.then(|| film.coded(id.first))?.filter(|key| key.is_key && id.format.takes(key));
+        let end = id.end(film);
+        let pictures = [key]
+            .into_iter()
+            .chain((id.first + 1..end).map(|index| film.coded(index)))
+            .collect::<Option<Vec<_>>>()?;
+        let time =
+            film.times().get(end).copied().unwrap_or(film.length()).saturating_sub(film.times()[id.first]);
+        id.format.takes_all(&pictures, time).then_some(())?;
+        let (length, bytes) =
+            (pictures.len(), pictures.iter().map(|coded| PICTURE_OVERHEAD + coded.bytes.len()).sum());
+        self.runs.insert(
+            id.clone(),
+            Run {
+                pictures: pictures.into_iter().map(Some).collect(),
+                length,
+                codecs: None,
+                bytes,
+                used: now,
+            },
+        );
+        self.next_sweep.get_or_insert(now + CODEC_LIFE);
+        Some(())
     }
 
     /// Opens a run with a projector that has been wound to its first picture.
@@ -82,7 +122,7 @@ impl Renditions {
             .runs
             .get_mut(before)
             .and_then(|run| run.codecs.take_if(|_| run.pictures.len() == run.length));
-        if let Some(mut codecs) = codecs.filter(|_| !self.has(id)) {
+        if let (false, Some(mut codecs)) = (self.has_or_copies(id, film, now), codecs) {
             codecs.1.request_key();
             self.insert(id, film, codecs, now);
         }
@@ -123,7 +163,7 @@ impl Renditions {
         run.pictures.get(index - id.first).map(Option::as_ref)
     }
 
-    /// Drops idle codecs, and the runs that have been idle longest if there are too many.
+    /// Drops idle codecs, and the runs that have been idle longest if there are too many. Those in use stay.
     pub(super) fn sweep(&mut self, now: Instant) {
         self.runs.retain(|_, run| {
             run.codecs.take_if(|_| now - run.used >= CODEC_LIFE);
@@ -132,9 +172,9 @@ impl Renditions {
         let mut sizes: Vec<_> = self.runs.values().map(|run| (run.used, run.bytes)).collect();
         sizes.sort_unstable_by(|one, other| other.cmp(one));
         let mut total = 0;
-        let too_old = sizes.into_iter().find(|(_, bytes)| {
+        let too_old = sizes.into_iter().find(|(used, bytes)| {
             total += bytes;
-            total > MAX_BYTES
+            total > MAX_BYTES && now - *used > SHORTEST_RUN
         });
         too_old.into_iter().for_each(|(time, _)| self.runs.retain(|_, run| run.used > time));
         self.next_sweep = self.runs.values().any(|run| run.codecs.is_some()).then_some(now + CODEC_LIFE);

@@ -109,7 +109,10 @@ impl Viewer {
         let (now, times, present) = (output.now, film.times(), clock.in_film(output.now));
         let latest = times.partition_point(|&time| time <= present).checked_sub(1)?;
         let is_recent = |index: usize| index >= latest || times[index] + MAX_LAG >= present;
-        let (format, speed) = (self.format(Coding::H264, Size::CIF)?.clone(), clock.sounding.speed.to_bits());
+        let (format, speed) = (
+            self.format(Coding::H264, film.size().unwrap_or(Size::CIF))?.clone(),
+            clock.sounding.speed.to_bits(),
+        );
         let wants_key = self.asked.is_some() || self.feed != Feed::Film;
         let is_outdated = |(id, next, begun): &mut (RunId, usize, Instant)| {
             id.format != format
@@ -135,7 +138,7 @@ impl Viewer {
                     };
                     let mut projector =
                         place.projector.take().unwrap_or_else(|| Projector::new(Arc::clone(film)));
-                    if !renditions.has(&id) {
+                    if !renditions.has_or_copies(&id, film, now) {
                         if !projector.wind_to(first, WINDING) {
                             place.projector = Some(projector);
                             return Some(now);

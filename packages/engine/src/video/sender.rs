@@ -10,7 +10,7 @@ use mrfp_codecs::video::{Allowance, CLOCK_RATE, Format, PACKET_OVERHEAD, to_tick
 use crate::outbound::Stream;
 use crate::plane::Output;
 use crate::reports::Sending;
-use crate::{LegId, LegStatistics};
+use crate::{LegId, LegStatistics, Mark};
 
 /// Packets leave at so many times the bit rate that is allowed.
 const PACE: u32 = 3;
@@ -57,6 +57,12 @@ impl Sender {
 
     pub(super) fn sending(&self, now: Instant) -> Sending {
         self.stream.sending(0, now)
+    }
+
+    /// No later picture is stamped before it.
+    pub(super) fn mark(&mut self, now: Instant) -> Mark {
+        self.last = self.last.max(Some(now));
+        self.stream.mark(self.queue.len(), now)
     }
 
     /// The timestamp for the next picture, which belongs at some time. It is always later than the last.

@@ -17,10 +17,10 @@ use std::sync::Arc;
 use mrfp_codecs::dtmf::Keys;
 use mrfp_codecs::video::Tape;
 use mrfp_engine::video::{Shared, Sight};
-use mrfp_engine::{Latch, LegId, LegSettings, LegStatistics, Payload, Seat};
+use mrfp_engine::{Latch, LegId, LegSettings, LegStatistics, Multicast, Payload, Seat};
 use mrfp_h248::{self as h248, LocalControl, SessionText, StreamMode};
 
-use crate::packages::Properties;
+use crate::packages::{Properties, TTL};
 pub(crate) use floor::{Door, Guest, Membership};
 use formats::Kept;
 use negotiate::Reserve;
@@ -147,6 +147,17 @@ impl Stream {
     /// Whether it has ports for a medium.
     pub(crate) fn is_open(&self, medium: Medium) -> bool {
         self.medium == medium && self.address.is_some()
+    }
+
+    /// Whether it sends to a group, or has joined one.
+    fn names_group(&self) -> bool {
+        self.address.iter().chain(&self.agreed.remote).any(|address| address.ip().is_multicast())
+    }
+
+    /// For one that sends to a group.
+    pub(crate) fn multicast(&self) -> Option<Multicast> {
+        self.agreed.remote.filter(|remote| remote.ip().is_multicast())?;
+        Some(Multicast::new(self.properties.get(&TTL)? as u8, self.address?.ip()))
     }
 
     /// Whether pictures arrive, or are likely to.

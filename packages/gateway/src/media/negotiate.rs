@@ -116,6 +116,14 @@ pub(super) fn negotiate<'a>(
     Ok(agreed)
 }
 
+/// Broadcast, and the groups by which a link's hosts and routers find each other.
+fn is_for_all(ip: IpAddr) -> bool {
+    match ip {
+        IpAddr::V4(ip) => ip.is_broadcast() || ip.octets()[..3] == [224, 0, 0],
+        IpAddr::V6(ip) => ip.is_multicast() && ip.octets()[1] & 0xF <= 2,
+    }
+}
+
 /// Our address for a pair of alternatives, which stays `present` if that will do.
 fn choose_ip(
     local: &Offer,
@@ -124,8 +132,12 @@ fn choose_ip(
     present: Option<IpAddr>,
 ) -> Outcome<IpAddr> {
     let far = remote.and_then(Offer::ip);
-    if let Some(ip) = far.filter(|ip| ip.is_multicast() || *ip == IpAddr::from([255; 4])) {
+    let group = local.ip().filter(IpAddr::is_multicast);
+    if let Some(ip) = far.into_iter().chain(group).find(|ip| is_for_all(*ip)) {
         return Err(ErrorCode::UNSUPPORTED_VALUE.because(format!("{ip} is not the address of one host")));
+    }
+    if group.is_some() && local.port == Choice::Open {
+        return Err(ErrorCode::UNSUPPORTED_VALUE.because("a group in Local needs its port"));
     }
     let family = match (local.family(), far.map(Family::of)) {
         (Some(ours), Some(theirs)) if ours != theirs => {
@@ -136,14 +148,24 @@ fn choose_ip(
         (ours, theirs) => ours.or(theirs),
     };
     let fits = |ip: &IpAddr| {
-        family.is_none_or(|family| family == Family::of(*ip)) && local.ip().is_none_or(|asked| asked == *ip)
+        family.is_none_or(|family| family == Family::of(*ip))
+            && local.ip().is_none_or(|asked| asked == *ip || group.is_some())
     };
-    present.iter().chain(media_ips).copied().find(fits).ok_or_else(|| {
-        ErrorCode::UNSUPPORTED_VALUE.because(match (local.ip(), family) {
-            (Some(asked), _) => format!("{asked} is not a media address of this gateway"),
-            (None, family) => format!("this gateway has no {} media address", family.unwrap_or(Family::V4)),
+    present
+        .iter()
+        .filter(|ip| !ip.is_multicast())
+        .chain(media_ips)
+        .copied()
+        .find(fits)
+        .map(|own| group.unwrap_or(own))
+        .ok_or_else(|| {
+            ErrorCode::UNSUPPORTED_VALUE.because(match (local.ip(), family) {
+                (Some(asked), _) => format!("{asked} is not a media address of this gateway"),
+                (None, family) => {
+                    format!("this gateway has no {} media address", family.unwrap_or(Family::V4))
+                }
+            })
         })
-    })
 }
 
 impl Negotiated<'_> {

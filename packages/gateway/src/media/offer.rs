@@ -40,6 +40,8 @@ pub(super) struct Offer {
     /// `None` if it is left open.
     pub(super) medium: Option<Medium>,
     pub(super) connection: Connection,
+    /// As it was written. `mrfpstr/ttl` is what counts.
+    ttl: Option<u8>,
     pub(super) port: Choice<u16>,
     /// Without the S of a secure profile.
     pub(super) protocol: &'static str,
@@ -66,6 +68,7 @@ impl Default for Offer {
     fn default() -> Self {
         Self {
             connection: Connection::Open(None),
+            ttl: None,
             port: Choice::Open,
             protocol: RTP,
             medium: None,
@@ -159,6 +162,7 @@ impl Offer {
         Ok(Some(Self {
             connection: session.connection_of(media).unwrap_or(unsaid),
             label: session.attribute_of(media, "label").map(|label| Field::new("label", label)),
+            ttl: if media.connection.is_some() { media.ttl } else { session.ttl },
             port: media.port,
             protocol,
             medium,
@@ -236,6 +240,7 @@ impl Offer {
         let mut session = Session::default();
         (session.origin, session.connection, session.media) =
             (Some(origin.into()), Some(self.connection), vec![media]);
+        session.ttl = self.ttl;
         session
     }
 

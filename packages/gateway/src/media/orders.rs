@@ -53,7 +53,7 @@ impl Orders {
         Self { queue, showings, tapings, library, speech, last_play: 0, finished: channel(), waker }
     }
 
-    fn next_id(&mut self) -> PlayId {
+    pub(crate) fn next_id(&mut self) -> PlayId {
         self.last_play += 1;
         PlayId(self.last_play)
     }

@@ -9,7 +9,7 @@ use mrfp_sdp::Choice;
 use super::negotiate::{Earlier, Reserve, negotiate};
 use super::offer::Offer;
 use super::{Door, Medium, Stream, formats, video};
-use crate::packages::{FLOOR, FLOOR_POLICY, LABEL, Properties, ROLE, SOURCE, Scope, VIEW};
+use crate::packages::{FLOOR, FLOOR_POLICY, LABEL, Properties, ROLE, SOURCE, Scope, TTL, VIEW};
 use crate::{Outcome, Settings};
 
 /// Opens a pair of ports on an address: the one named, or any.
@@ -55,6 +55,8 @@ impl Stream {
             );
         } else if self.address.is_none() {
             return Ok(());
+        } else if self.names_group() && !has(&TTL) {
+            "a stream with a multicast address needs mrfpstr/ttl"
         } else if self.medium != Medium::Video
             && [VIEW, LABEL, SOURCE].iter().any(|each| self.properties.get(each).is_some())
         {
@@ -199,6 +201,9 @@ impl Stream {
         )?;
         let (ip, port) = agreed.place(&settings.media_ips, self.address.map(|address| address.ip()))?;
         let port = if let Choice::Given(port) = port { Some(port) } else { None };
+        if self.medium == Medium::Floor && ip.is_multicast() {
+            return Err(ErrorCode::UNSUPPORTED_VALUE.because("BFCP cannot be received from a group"));
+        }
         let stays = |present: &SocketAddr| {
             self.medium == before && present.ip() == ip && port.is_none_or(|port| port == present.port())
         };

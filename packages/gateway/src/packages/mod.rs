@@ -20,6 +20,7 @@ mod resources;
 mod root;
 mod signal;
 mod sound;
+mod streaming;
 mod tones;
 mod view;
 mod watch;
@@ -42,6 +43,7 @@ pub(crate) use resources::{Assets, Resources};
 pub(crate) use root::{MAX_CONTEXTS, RootProperties, root_properties};
 pub(crate) use signal::{Effect, Playback, Reach};
 pub(crate) use sound::Sound;
+pub(crate) use streaming::{Punctuation, TTL};
 pub(crate) use view::{LABEL, MOSAIC, SOURCE, VIEW};
 pub(crate) use watch::{Occurrence, Reaction, Report, Watch};
 
@@ -84,6 +86,7 @@ static SUPPORTED: &[(&str, &dyn Package)] = &[
     ("asr", &audio::Recognition),
     ("mrfpvid", &view::Views),
     ("mrfpfloor", &floor::Floors),
+    ("mrfpstr", &streaming::Streaming),
 ];
 
 /// Where an item applies.

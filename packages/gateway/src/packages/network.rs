@@ -19,6 +19,8 @@ pub(crate) const JITTER_LIMIT: Property = Property::number("nt/jit", Scope::Stre
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Usage {
     pub(crate) time: Duration,
+    /// In the cycle of its announcement.
+    pub(crate) position: Option<Duration>,
     octets_sent: u64,
     octets_received: u64,
     packets_sent: u64,
@@ -32,7 +34,6 @@ impl Usage {
     /// Each leg comes with whether its jitter and delay count.
     pub(crate) fn of<'a>(legs: impl Iterator<Item = (&'a LegStatistics, bool)>) -> Self {
         legs.fold(Self::default(), |sum, (leg, is_timed)| Self {
-            time: sum.time,
             octets_sent: sum.octets_sent + leg.octets_sent.get(),
             octets_received: sum.octets_received + leg.octets_received.get(),
             packets_sent: sum.packets_sent + leg.packets_sent.get(),
@@ -42,6 +43,7 @@ impl Usage {
             packets_received: sum.packets_received + leg.packets_received.get(),
             jitter: sum.jitter.max(leg.jitter.get() * u64::from(is_timed)),
             delay: sum.delay.max(leg.delay.get() * u64::from(is_timed)),
+            ..sum
         })
     }
 

@@ -5,7 +5,7 @@ use std::time::Duration;
 use mrfp_engine::Latch;
 use mrfp_h248::{ErrorCode, Signal, SignalDirection, SignalKind};
 
-use super::{Arguments, Chore, Dialogue, Sound};
+use super::{Arguments, Chore, Dialogue, Punctuation, Sound};
 use crate::Outcome;
 
 pub(crate) enum Effect {
@@ -13,6 +13,7 @@ pub(crate) enum Effect {
     Latch(Latch),
     Dialogue(Box<dyn Dialogue>),
     Chore(Chore),
+    Punctuation(Punctuation),
 }
 
 /// Which media a signal concerns.

@@ -25,6 +25,8 @@ pub(crate) enum Occurrence {
     Talking(bool),
     /// A script has come to a mark.
     Mark(String, SystemTime),
+    /// Each RTP stream has been marked, and these are the places, all for one time.
+    Marked(Vec<(u16, mrfp_engine::Mark)>),
     /// The party has gained or lost a floor.
     Floor {
         id: u16,

@@ -40,8 +40,19 @@ pub(super) struct Amendment {
     audit: Vec<AuditItem>,
 }
 
-pub(super) fn bind(ports: &Ports, engine: &mut Engine, ip: IpAddr, port: Option<u16>) -> Outcome<PortPair> {
-    let attempt = || port.map_or_else(|| ports.bind_any(ip), |port| ports.bind((ip, port).into()));
+pub(super) fn bind(
+    ports: &Ports,
+    engine: &mut Engine,
+    settings: &Settings,
+    ip: IpAddr,
+    port: Option<u16>,
+) -> Outcome<PortPair> {
+    let interface = || settings.media_ips.iter().find(|own| own.is_ipv4() == ip.is_ipv4());
+    let attempt = || match (port, interface().filter(|_| ip.is_multicast())) {
+        (Some(port), Some(&own)) => PortPair::join((ip, port).into(), own),
+        (Some(port), None) => ports.bind((ip, port).into()),
+        (None, _) => ports.bind_any(ip),
+    };
     let bound = attempt().or_else(|_| {
         // Ports that were released a moment ago may not be closed yet.
         engine.settle();
@@ -146,7 +157,7 @@ impl Switch {
             seen.push(discriminant(descriptor));
             match descriptor {
                 Descriptor::Media(media) => {
-                    let mut bind = |ip, port| bind(&self.ports, &mut self.engine, ip, port);
+                    let mut bind = |ip, port| bind(&self.ports, &mut self.engine, &self.settings, ip, port);
                     amendment.plan_media(termination, media, &self.settings, &mut bind)?;
                 }
                 Descriptor::DigitMap(map) => amendment.plan_digit_map(termination, map)?,

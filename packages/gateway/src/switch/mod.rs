@@ -218,6 +218,9 @@ impl Switch {
                 it.is_unsaved = true;
                 it.signal_finished(leg, None, now, effects)
             }),
+            Event::Marked(leg, id, mark) => {
+                on(leg, &|it, stream, effects| it.marked(id, (stream, mark), now, effects))
+            }
             Event::Starved(leg, play) => {
                 on(leg, &|it, _, effects| it.signal_starved(leg, play, now, effects))
             }

@@ -93,7 +93,7 @@ impl Switch {
         };
         for (index, (control, stream)) in streams.iter().zip(&saved.streams).enumerate() {
             let (leg, mut bind) = (serial.leg(control.id.unwrap_or(1)), |ip, port| {
-                bind(&self.ports, &mut self.engine, ip, port)
+                bind(&self.ports, &mut self.engine, &self.settings, ip, port)
             });
             let revision = Stream::restore(leg, control, stream, &self.settings, &mut bind)?;
             let position =

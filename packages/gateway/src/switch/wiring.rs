@@ -92,6 +92,7 @@ fn leg_settings(
     }
     settings.party = Some(termination.party);
     settings.dscp = stream.properties.get(&DSCP).unwrap_or(0) as u8;
+    settings.multicast = stream.multicast();
     settings.longest_wait = stream.properties.get(&JITTER_LIMIT).map(|ms| Duration::from_millis(ms as u64));
     settings
 }
@@ -121,7 +122,9 @@ impl Switch {
         }
         for (leg, order) in std::mem::take(&mut self.effects.orders.queue) {
             match self.terminations.get(&Serial::of(leg).0) {
-                _ if matches!(order, Order::Latch(_)) => self.order_by_medium(leg, order),
+                _ if matches!(order, Order::Latch(_) | Order::Mark(_) | Order::Goodbye) => {
+                    self.order_by_medium(leg, order)
+                }
                 Some(termination) => self.engine.order(CallId(termination.context.0), leg, order),
                 None => {}
             }

@@ -2,6 +2,7 @@
 
 mod detection;
 mod event_set;
+mod marks;
 mod saving;
 mod signal_plan;
 mod signals;
@@ -89,6 +90,7 @@ pub(crate) struct Termination {
     pub(crate) tapings: Vec<Taping>,
     pub(crate) detection: Detection,
     signals: Vec<ActiveSignal>,
+    marking: Option<Box<marks::Marking>>,
     pub(crate) typed: TypeAhead,
     pub(crate) temporaries: Temporaries,
     pub(crate) digit_maps: Vec<DigitMap>,
@@ -120,6 +122,7 @@ impl Termination {
             tapings: Vec::new(),
             detection: Detection::default(),
             signals: Vec::new(),
+            marking: None,
             typed: TypeAhead::default(),
             temporaries: Temporaries::default(),
             digit_maps: Vec::new(),
@@ -245,6 +248,10 @@ impl Termination {
     pub(crate) fn usage(&self, now: Instant) -> Usage {
         let mut usage = self.counted().since(&self.entered.1);
         usage.time = now - self.entered.0;
+        // A controller that does not know the package is never shown it.
+        let is_chosen =
+            self.statistics.iter().flatten().any(|name| name.package().eq_ignore_ascii_case("mrfpstr"));
+        usage.position = self.play_position().filter(|_| is_chosen);
         usage
     }
 }

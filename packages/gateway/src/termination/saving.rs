@@ -134,7 +134,7 @@ impl Termination {
         };
         let (leg, played) = (self.serial.leg(stream), Duration::from_millis(mark.played));
         let activity = match work {
-            Work::Chore(_) => return ended,
+            Work::Chore(_) | Work::Punctuation(_) => return ended,
             Work::Latch(_) => Activity::Latch,
             Work::Dialogue(mut dialogue) => {
                 dialogue.resume(mark);

@@ -6,7 +6,9 @@ use mrfp_h248::{Completion, ErrorCode, SignalEntry};
 
 use crate::Outcome;
 use crate::media::Medium;
-use crate::packages::{Arguments, Chore, Dialogue, Effect, Item, Playback, Reach, Resources, Sound};
+use crate::packages::{
+    Arguments, Chore, Dialogue, Effect, Item, Playback, Punctuation, Reach, Resources, Sound,
+};
 
 const MAX_ENTRIES: usize = 8;
 const MAX_LISTED: usize = 64;
@@ -19,6 +21,7 @@ pub(super) enum Work {
     Latch(Latch),
     Dialogue(Box<dyn Dialogue>),
     Chore(Chore),
+    Punctuation(Punctuation),
 }
 
 #[derive(Clone)]
@@ -78,7 +81,7 @@ fn plan_entry(entry: &SignalEntry, resources: &Resources<'_>) -> Outcome<Planned
         let playback = Playback::of(signal, Reach { sound, pictures, stream: named }, unit);
         let effect = item.handler.signal(item, &mut arguments, playback, resources)?;
         arguments.finish()?;
-        if !sound && !pictures && !matches!(effect, Effect::Chore(_)) {
+        if !sound && !pictures && !matches!(effect, Effect::Chore(_) | Effect::Punctuation(_)) {
             return refuse(&format!("{} does not apply to stream {on}, which carries no sound", signal.name));
         }
         if stream.replace(on).is_some_and(|before| before != on) {
@@ -102,6 +105,7 @@ fn plan_entry(entry: &SignalEntry, resources: &Resources<'_>) -> Outcome<Planned
             Effect::Latch(how) => other = Some(Work::Latch(how)),
             Effect::Dialogue(dialogue) => other = Some(Work::Dialogue(dialogue)),
             Effect::Chore(chore) => other = Some(Work::Chore(chore)),
+            Effect::Punctuation(which) => other = Some(Work::Punctuation(which)),
         }
     }
     // A pause after the last signal would outlast the report of its end.

@@ -1,7 +1,7 @@
 //! Signals under way: how they start, go on and end (H.248.1 7.1.11).
 
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use mrfp_codecs::dtmf::Keys;
 use mrfp_engine::{Latch, LegId, Order, PlayId, Progress};
@@ -63,13 +63,15 @@ impl ActiveSignal {
         if let Activity::Dialogue(dialogue) = &self.activity { Some(&**dialogue) } else { None }
     }
 
+    /// Of the current signal, if it is an announcement.
+    fn progress(&self) -> Option<&Progress> {
+        let Activity::Play(_, progress) = &self.activity else { return None };
+        progress.get(self.position)?.as_deref()
+    }
+
     /// The end of the current signal.
     fn ending(&self, how: Completion, report: Option<Report>) -> Option<Occurrence> {
-        let progress = match &self.activity {
-            Activity::Play(_, progress) => progress.get(self.position).and_then(Option::as_deref),
-            _ => None,
-        };
-        let report = report.or_else(|| progress.map(play_report));
+        let report = report.or_else(|| self.progress().map(play_report));
         ending(self.entry.signals().get(self.position)?, self.entry.list_id(), how, report)
     }
 }
@@ -79,6 +81,11 @@ impl Termination {
     pub(super) fn signal_names(&self) -> impl Iterator<Item = String> {
         let playing = self.signals.iter().filter(|each| !each.is_stopped);
         playing.filter_map(|each| Some(each.entry.signals().get(each.position)?.name.to_string()))
+    }
+
+    /// Of the first announcement that is playing.
+    pub(super) fn play_position(&self) -> Option<Duration> {
+        self.signals.iter().find_map(|active| Some(active.progress()?.position()))
     }
 
     /// The entries that an audit shows.
@@ -161,7 +168,10 @@ impl Termination {
                     active.is_stopped = true;
                     return self.tell(active, Cue::Stop(how), now, effects, &mut ended);
                 }
-                Activity::Play(play, _) => effects.orders.queue.push((active.leg, Order::Stop(play))),
+                Activity::Play(play, ref progress) => {
+                    progress.iter().flatten().for_each(|each| each.end());
+                    effects.orders.queue.push((active.leg, Order::Stop(play)));
+                }
                 // A latch stays armed: controllers ask for it, and then play a tone without repeating it.
                 Activity::Latch => {}
             }
@@ -199,8 +209,11 @@ impl Termination {
                 .filter(|each| each.leg == leg || (is_for_all && each.medium == Medium::Video));
             effects.orders.queue.extend(legs.map(|each| (each.leg, Order::Latch(how))));
         }
+        if let Work::Punctuation(which) = work {
+            self.punctuate(which, effects);
+        }
         let activity = match work {
-            Work::Latch(Latch::Off) | Work::Chore(_) => {
+            Work::Latch(Latch::Off) | Work::Chore(_) | Work::Punctuation(_) => {
                 ended.extend(ending(entry.signals().first()?, None, Completion::TimeOut, None));
                 return None;
             }

@@ -54,6 +54,7 @@ pub static PACKAGES: &[&Package] = &[
     &video::PRIVATE_FLOOR,
     &speech::SYNTHESIS,
     &speech::RECOGNITION,
+    &video::PRIVATE_STREAMING,
 ];
 
 #[derive(Debug)]

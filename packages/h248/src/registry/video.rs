@@ -1,4 +1,4 @@
-//! The multimedia packages of H.248.9, and our own for views and floors.
+//! The multimedia packages of H.248.9, and our own for views, floors and streaming.
 
 use super::Shape::{Boolean, Enumeration, Integer, Text};
 use super::audio::{self, playrec};
@@ -38,4 +38,17 @@ pub(super) static PRIVATE_FLOOR: Package = Package {
     ],
     events: &[with("status", 1, parameters!["floor" 1 Integer, "held" 2 Boolean])],
     ..Package::new("mrfpfloor", 0x8004, 1)
+};
+
+/// A private package: what a streaming server needs.
+pub(super) static PRIVATE_STREAMING: Package = Package {
+    properties: parameters!["ttl" 1 Integer],
+    events: &[with(
+        "marked",
+        1,
+        parameters!["ids" 1 Integer, "ssrc" 2 Integer, "seq" 3 Integer, "ts" 4 Integer],
+    )],
+    signals: &[with("mark", 1, &[]), with("bye", 2, &[])],
+    statistics: parameters!["pos" 1 Integer],
+    ..Package::new("mrfpstr", 0x8005, 1)
 };
