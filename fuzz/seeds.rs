@@ -237,6 +237,10 @@ fn documents(corpus: &mut Corpus) {
     for request in manual.split("cmr '").skip(1).filter_map(|rest| rest.split('\'').next()) {
         corpus.add("cmr", b"", &[request]);
     }
+    let manual = read("docs/pss-services.md") + &read("docs/pss.md");
+    for (_, example) in manual.split("```").skip(1).step_by(2).filter_map(|block| block.split_once('\n')) {
+        corpus.add("pss", b"", &[example.replace('\n', "\r\n") + "\r\n"]);
+    }
     DOCUMENTS.iter().for_each(|text| corpus.add("speech", b"", &[text, "call one two 21", DOCUMENTS[2]]));
     [b"a", b"s"].iter().for_each(|kind| corpus.add("provisioning", *kind, &[ANNOUNCEMENT]));
     corpus.add("provisioning", b"h", &["https://[::1]:8443/a%20b.wav?var=1&sel=lang=en"]);

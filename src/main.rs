@@ -8,6 +8,7 @@ mod demo;
 mod h248;
 mod load;
 mod mrfc;
+mod pss;
 mod serve;
 mod text_file;
 mod web;
@@ -38,6 +39,8 @@ enum Command {
     Mrfc(Box<mrfc::Options>),
     /// Run a controller for ring-back and ringing tones, with its management and portal
     Cmr(Box<cmr::Options>),
+    /// Run a controller for streaming and broadcast: RTSP, multicast, FLUTE and DASH
+    Pss(Box<pss::Options>),
     /// Look into a running media processor, and give it orders
     Ctl(Box<ctl::Options>),
     /// Check a configuration file, or print an example
@@ -67,6 +70,7 @@ fn run() -> anyhow::Result<()> {
         Command::Serve(_) => serve::run(),
         Command::Mrfc(options) => mrfc::run(&options),
         Command::Cmr(options) => cmr::run(&options),
+        Command::Pss(options) => pss::run(&options),
         Command::Ctl(options) => ctl::run(&options),
         Command::Config(command) => serve::check::run(&command),
         Command::Demo(options) => demo::run(&options),

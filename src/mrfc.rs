@@ -31,7 +31,8 @@ pub(crate) fn run(options: &Options) -> Result<()> {
     );
     controller::run(&options.common, async {
         let (listener, http) = options.http.map(listen).transpose()?.unzip();
-        let (controller, requests) = Controller::start(&options.common, options.common.sip()?, None).await?;
+        let (controller, requests) =
+            Controller::start(&options.common, options.common.sip()?, |_| {}).await?;
         let mut settings = services::Settings::default();
         (settings.factories, settings.bridges) = (options.conference_factory.clone(), options.bridge);
         let services = Services::new(controller.agent.clone(), controller.pool.clone(), settings);
@@ -40,7 +41,13 @@ pub(crate) fn run(options: &Options) -> Result<()> {
             let routes = controller.watch(&services, Services::obstacle, move || {
                 gauge("mrfc_conferences", "Conferences", counted.conferences())
             });
-            tokio::spawn(crate::web::serve(listener, routes, || None, std::future::pending::<()>())?);
+            tokio::spawn(crate::web::serve(
+                listener,
+                routes,
+                crate::web::USUAL_CONNECTIONS,
+                || None,
+                std::future::pending::<()>(),
+            )?);
         }
         tokio::spawn(Arc::clone(&services).serve(requests));
         controller.serve(&options.common, [http, None], || services.drain()).await

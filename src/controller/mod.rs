@@ -1,6 +1,7 @@
 //! What all controllers share: their start, their figures and their end.
 
 mod options;
+mod sites;
 
 use std::net::SocketAddr;
 use std::sync::Arc;
@@ -11,10 +12,10 @@ use axum::Router;
 use axum::http::{StatusCode, header};
 use axum::routing::get;
 use mrfp_gateway::{Server, Status};
-use mrfp_library::Host;
 use mrfp_mrfc::mp::Pool;
 use mrfp_mrfc::sip::{self, Agent, Requests};
-pub(crate) use options::Options;
+pub(crate) use options::{Options, network};
+pub(crate) use sites::{Sites, guard, reached};
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::time::timeout;
 
@@ -51,6 +52,14 @@ pub(crate) fn run(options: &Options, controller: impl Future<Output = Result<()>
     Ok(())
 }
 
+pub(crate) fn unopened(database: &str, error: impl std::fmt::Display) -> anyhow::Error {
+    // A URL may hold a password.
+    anyhow::anyhow!(
+        "cannot open the database {}: {error}",
+        if database.contains("://") { "at that URL" } else { database }
+    )
+}
+
 pub(crate) fn gauge(name: &str, help: &str, value: usize) -> String {
     format!("# HELP {name} {help}\n# TYPE {name} gauge\n{name} {value}\n")
 }
@@ -64,11 +73,11 @@ pub(crate) struct Controller {
 }
 
 impl Controller {
-    /// Its own MRFP, if it has one, may fetch from `media_host` too.
+    /// `adjust` is for the settings of its own MRFP, if it has one.
     pub(crate) async fn start(
         options: &Options,
         sip: sip::Settings,
-        media_host: Option<Host>,
+        adjust: impl FnOnce(&mut mrfp_gateway::Settings),
     ) -> Result<(Self, Requests)> {
         let (listen, settings) = (sip.listen, options.pool());
         let (agent, requests) =
@@ -77,7 +86,7 @@ impl Controller {
             .with_context(|| format!("cannot listen for H.248 on {}", settings.listen))?;
         let mut own = None;
         if let Some(mut settings) = options.own_mrfp(pool.address()) {
-            settings.media_hosts.extend(media_host);
+            adjust(&mut settings);
             own = Some(start_mrfp(settings).await?);
             timeout(Duration::from_secs(20), pool.ready())
                 .await

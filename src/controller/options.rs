@@ -100,16 +100,16 @@ pub(crate) struct Options {
     mrfp_timeout: u64,
 
     #[command(flatten)]
-    own: Own,
+    pub(crate) own: Own,
 }
 
 #[derive(Args)]
 #[command(next_help_heading = "Its own MRFP")]
 #[group(conflicts_with_all = ["h248", "mrfp"])]
-struct Own {
+pub(crate) struct Own {
     /// The folder of announcements
     #[arg(long, env = "MRFC_ASSETS", value_name = "DIR")]
-    assets: Option<PathBuf>,
+    pub(crate) assets: Option<PathBuf>,
     /// Web servers from which announcements may be fetched
     #[arg(long, env = "MRFC_MEDIA_HOSTS", value_name = "HOST", value_delimiter = ',')]
     media_hosts: Vec<Host>,
@@ -134,7 +134,7 @@ enum Encoding {
     Binary,
 }
 
-fn network(text: &str) -> Result<IpNet, &'static str> {
+pub(crate) fn network(text: &str) -> Result<IpNet, &'static str> {
     let text = text.trim();
     text.parse()
         .or_else(|_| text.parse::<IpAddr>().map(IpNet::from))

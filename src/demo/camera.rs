@@ -1,7 +1,7 @@
 //! The video of a phone: it films a nodding face on a wall of one colour, and decodes what it is sent.
 
 use std::fs::File;
-use std::net::{Ipv4Addr, UdpSocket};
+use std::net::{Ipv4Addr, SocketAddr, UdpSocket};
 use std::path::Path;
 use std::sync::mpsc::Receiver;
 use std::time::{Duration, Instant};
@@ -12,7 +12,7 @@ use mrfp_codecs::video::{Decoder, Encoder, Format, Framer, Picture, Received, Si
 
 use super::{phone, say};
 
-const PAYLOAD_TYPE: u8 = 102;
+const PAYLOAD_TYPE: u8 = 96;
 const INTERVAL: Duration = Duration::from_millis(67);
 
 pub(super) struct Camera {
@@ -42,16 +42,31 @@ fn face(size: Size, wall: [u8; 3], seconds: f32) -> Picture {
 
 impl Camera {
     pub(super) fn new(codec: (&'static str, &'static str)) -> Result<Self> {
-        let ((socket, received), framer) = (phone::open()?, Framer::new(&Format::read(codec.0, codec.1)?));
+        Self::at(super::network::ANYWHERE, codec)
+    }
+
+    pub(super) fn at(place: SocketAddr, codec: (&'static str, &'static str)) -> Result<Self> {
+        let ((socket, received), framer) =
+            (phone::open(place)?, Framer::new(&Format::read(codec.0, codec.1)?));
         Ok(Self { socket, received, codec, framer, decoder: Decoder::default(), payloads: Vec::new() })
+    }
+
+    /// What follows the port in its `m=` line.
+    fn format(&self) -> String {
+        let (name, parameters) = self.codec;
+        format!(
+            "RTP/AVP {PAYLOAD_TYPE}\na=rtpmap:{PAYLOAD_TYPE} {name}/90000\na=fmtp:{PAYLOAD_TYPE} {parameters}"
+        )
+    }
+
+    /// To follow the SDP of a phone.
+    pub(super) fn sdp(&self) -> Result<String> {
+        Ok(format!("m=video {} {}\n", self.socket.local_addr()?.port(), self.format()).replace('\n', "\r\n"))
     }
 
     /// A Media descriptor that adds a stream for this camera.
     pub(super) fn media(&self) -> Result<String> {
-        let ((name, parameters), port) = (self.codec, self.socket.local_addr()?.port());
-        let format = format!(
-            "RTP/AVP {PAYLOAD_TYPE}\na=rtpmap:{PAYLOAD_TYPE} {name}/90000\na=fmtp:{PAYLOAD_TYPE} {parameters}"
-        );
+        let (format, port) = (self.format(), self.socket.local_addr()?.port());
         Ok(format!(
             "Media {{ Stream = 2 {{ LocalControl {{ Mode = SendReceive }},
              Local {{ v=0\nc=IN IP4 $\nm=video $ {format}\n}},
@@ -90,20 +105,28 @@ impl Camera {
         Ok(())
     }
 
+    fn show(&mut self) -> Result<Option<Picture>> {
+        let Some(coded) = self.framer.unpack(std::mem::take(&mut self.payloads))? else { return Ok(None) };
+        self.decoder.decode(&coded)?;
+        Ok(self.decoder.picture().cloned())
+    }
+
     /// Decodes the pictures that have arrived since the last call.
     pub(super) fn seen(&mut self) -> Result<Vec<Picture>> {
         let mut pictures = Vec::new();
-        for datagram in self.received.try_iter() {
+        while let Ok(datagram) = self.received.try_recv() {
             let Some(packet) = Packet::read(&datagram).filter(|packet| packet.payload_type == PAYLOAD_TYPE)
             else {
                 continue;
             };
             self.payloads.push(Received { payload: packet.payload.into(), follows_loss: false });
-            if packet.marker
-                && let Some(coded) = self.framer.unpack(std::mem::take(&mut self.payloads))?
-            {
-                self.decoder.decode(&coded)?;
-                pictures.extend(self.decoder.picture().cloned());
+            if packet.marker {
+                match self.show() {
+                    Ok(picture) => pictures.extend(picture),
+                    // One that has joined a broadcast can show nothing before a key frame.
+                    Err(_) if self.decoder.picture().is_none() => {}
+                    Err(error) => return Err(error),
+                }
             }
         }
         Ok(pictures)

@@ -4,11 +4,13 @@ mod call;
 mod camera;
 mod conference;
 mod controller;
+mod network;
 mod phone;
 mod recogniser;
 mod ringback;
 mod sound;
 mod speech;
+mod streaming;
 mod video;
 
 use std::io::{Write, stdout};
@@ -50,6 +52,8 @@ enum Scenario {
     Speech,
     /// A subscriber is provisioned; a caller hears its tone, changes that by key, and is answered
     Ringback,
+    /// A viewer plays a film and seeks in it, switches to a channel on broadcast, and then back to unicast
+    Streaming,
 }
 
 /// Prints a line. A reader that has left, such as `head`, does not end the scenario.
@@ -74,6 +78,7 @@ pub(crate) fn run(options: &Options) -> Result<()> {
         Scenario::Speech => speech::run(&mut start(options)?, folder),
         Scenario::Video => video::run(&mut start(options)?, folder),
         Scenario::Ringback => crate::serve::runtime()?.block_on(ringback::run(folder)),
+        Scenario::Streaming => crate::serve::runtime()?.block_on(streaming::run(folder)),
     }?;
     say("  all is as it should be");
     Ok(())

@@ -1,6 +1,6 @@
 //! A phone that talks, presses keys, and keeps what it hears.
 
-use std::net::{Ipv4Addr, UdpSocket};
+use std::net::{IpAddr, Ipv4Addr, SocketAddr, UdpSocket};
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, channel};
 use std::time::{Duration, Instant};
@@ -20,9 +20,12 @@ pub(super) struct Phone {
     sequence: u16,
 }
 
-/// A socket, and all that arrives at it.
-pub(super) fn open() -> Result<(UdpSocket, Receiver<Vec<u8>>)> {
-    let socket = UdpSocket::bind((Ipv4Addr::LOCALHOST, 0))?;
+/// A socket on loopback, and all that arrives at it. A group is joined.
+pub(super) fn open(place: SocketAddr) -> Result<(UdpSocket, Receiver<Vec<u8>>)> {
+    let socket = UdpSocket::bind(place)?;
+    if let (IpAddr::V4(group), true) = (place.ip(), place.ip().is_multicast()) {
+        socket.join_multicast_v4(&group, &Ipv4Addr::LOCALHOST)?;
+    }
     let (listener, (sender, received)) = (socket.try_clone()?, channel());
     std::thread::spawn(move || {
         let mut buffer = [0; 2048];
@@ -33,7 +36,11 @@ pub(super) fn open() -> Result<(UdpSocket, Receiver<Vec<u8>>)> {
 
 impl Phone {
     pub(super) fn new(encoding: &Encoding) -> Result<Self> {
-        let (socket, received) = open()?;
+        Self::at(super::network::ANYWHERE, encoding)
+    }
+
+    pub(super) fn at(place: SocketAddr, encoding: &Encoding) -> Result<Self> {
+        let (socket, received) = open(place)?;
         Ok(Self { socket, codec: encoding.codec("")?, received, started: Instant::now(), sequence: 0 })
     }
 

@@ -1,6 +1,5 @@
 //! A ring-back tone, from its provisioning to the answer.
 
-use std::net::Ipv4Addr;
 use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
@@ -9,15 +8,16 @@ use anyhow::{Context, Result, bail, ensure};
 use mrfp_cmr::{Account, Calls, Cmr, Code, Role, Settings};
 use mrfp_codecs::dtmf::Key;
 use mrfp_library::clip_from_bytes;
-use mrfp_mrfc::mp::{self, Pool};
-use mrfp_mrfc::sip::{self, Agent, Call, CallEvent, Contact, Dial, Requests, Response};
+use mrfp_mrfc::mp::Pool;
+use mrfp_mrfc::sip::{Agent, Call, CallEvent, Contact, Dial, Response};
 use tokio::task::spawn_blocking;
 use tokio::time::{sleep, timeout};
 
+use super::network::{ANYWHERE, agent, pool_with, port_in};
 use super::phone::Phone;
-use super::sound::{CALLEE, LEAST_LIKENESS, likeness, save, seconds_of};
+use super::sound::{CALLEE, LEAST_LIKENESS, likeness, save, seconds_of, tune};
 use super::{say, step};
-use crate::controller::{listen, start_mrfp};
+use crate::controller::listen;
 
 const RATE: u32 = 8000;
 const NUMBER: &str = "+15550100";
@@ -25,28 +25,6 @@ const NUMBER: &str = "+15550100";
 const TUNES: [(&str, [f64; 4]); 2] =
     [("Morning", [523.0, 659.0, 784.0, 659.0]), ("Evening", [440.0, 349.0, 294.0, 349.0])];
 const LISTENING: Duration = Duration::from_millis(2200);
-
-/// As WAV, with a quarter of a second for each note, eight times over.
-fn tune(notes: [f64; 4]) -> Result<Vec<u8>> {
-    let mut file = std::io::Cursor::new(Vec::new());
-    let spec = hound::WavSpec {
-        channels: 1,
-        sample_rate: RATE,
-        bits_per_sample: 16,
-        sample_format: hound::SampleFormat::Int,
-    };
-    let mut writer = hound::WavWriter::new(&mut file, spec)?;
-    for (hertz, index) in
-        notes.repeat(8).into_iter().flat_map(|hertz| (0..RATE / 4).map(move |index| (hertz, index)))
-    {
-        let level = 8000.0 * (f64::from(index.min(RATE / 4 - index)) / 100.0).min(1.0);
-        writer.write_sample(
-            (level * (std::f64::consts::TAU * hertz * f64::from(index) / f64::from(RATE)).sin()) as i16,
-        )?;
-    }
-    writer.finalize()?;
-    Ok(file.into_inner())
-}
 
 async fn provision(cmr: &Cmr) -> Result<()> {
     let operator = Account { name: "demo".into(), role: Role::Operator };
@@ -66,7 +44,7 @@ async fn provision(cmr: &Cmr) -> Result<()> {
             r#"<ResourceMetadata ResourceId="{name}" MediaType="audio" Name="{name}" Price="free"><Format>WAV</Format></ResourceMetadata>"#
         );
         manage(format!(r#"<CreateRscMetadataReq ProviderId="callee" OwnerType="Subscriber">{metadata}</CreateRscMetadataReq>"#)).await?;
-        cmr.upload(&operator, name, tune(notes)?).await?;
+        cmr.upload(&operator, name, tune(&notes.repeat(8), RATE / 4)?).await?;
     }
     let list = String::from_iter(TUNES.map(|(name, _)| format!("<ResourceIdList>{name}</ResourceIdList>")));
     let always = r#"<TimeCriterion DateTimeType="1" StartDateTime="00:00:00" EndDateTime="24:00:00"/>"#;
@@ -77,49 +55,35 @@ async fn provision(cmr: &Cmr) -> Result<()> {
     manage(format!(r#"<AddRuleReq SubscriberId="callee">{service}{rule}</AddRuleReq>"#)).await
 }
 
-async fn agent() -> Result<(Agent, Requests)> {
-    let mut settings = sip::Settings::default();
-    settings.listen.set_port(0);
-    Ok(Agent::start(settings).await?)
-}
-
 /// Returns it with its SIP side.
 async fn start_server(folder: &Path) -> Result<(Arc<Cmr>, Agent, Pool)> {
-    let (anywhere, mut wire, mut mrfp) =
-        ((Ipv4Addr::LOCALHOST, 0).into(), mp::Settings::default(), mrfp_gateway::Settings::default());
-    let (listener, http) = listen(anywhere)?;
+    let ((listener, http), mut mrfp) = (listen(ANYWHERE)?, mrfp_gateway::Settings::default());
     let cmr = crate::cmr::open(Settings::new(
         &folder.join("cmr.sqlite").to_string_lossy(),
         &format!("http://{http}"),
     ))
     .await?;
-    tokio::spawn(crate::web::serve(listener, cmr.routes(false), || None, std::future::pending::<()>())?);
-    wire.listen = anywhere;
-    let (pool, (agent, requests)) = (Pool::start(wire)?, agent().await?);
-    (mrfp.listen, mrfp.controllers, mrfp.media_hosts) =
-        (anywhere, vec![pool.address()], Vec::from_iter(http.to_string().parse()));
-    start_mrfp(mrfp).await?;
-    pool.ready().await;
+    tokio::spawn(crate::web::serve(
+        listener,
+        cmr.routes(false),
+        crate::web::USUAL_CONNECTIONS,
+        || None,
+        std::future::pending::<()>(),
+    )?);
+    mrfp.media_hosts = Vec::from_iter(http.to_string().parse());
+    let (pool, (agent, requests)) = (pool_with(mrfp).await?, agent().await?);
     tokio::spawn(Calls::new(Arc::clone(&cmr), agent.clone(), pool.clone()).serve(requests));
     Ok((cmr, agent, pool))
-}
-
-fn port_in(sdp: &str) -> Result<u16> {
-    Ok(sdp
-        .split_once("m=audio ")
-        .and_then(|(_, rest)| rest.split(' ').next())
-        .context("there is no audio")?
-        .parse()?)
 }
 
 /// Follows the caller's SIP, until it has a provisional response with SDP or is answered.
 async fn follow(call: &mut Call, phone: &Phone) -> Result<()> {
     loop {
         match call.event().await {
-            CallEvent::Answer(sdp) => phone.connect(port_in(&sdp)?)?,
+            CallEvent::Answer(sdp) => phone.connect(port_in(&sdp, "audio")?)?,
             CallEvent::Offer(Some(sdp)) => {
                 say("  the caller gets UPDATE, with the callee's SDP");
-                phone.connect(port_in(&sdp)?)?;
+                phone.connect(port_in(&sdp, "audio")?)?;
                 call.answer(phone.sdp()?);
             }
             CallEvent::Progress(response) => {
@@ -149,7 +113,7 @@ async fn ring(folder: &Path, state: &Path) -> Result<()> {
     (dial.routes, dial.offer) = (vec![format!("<sip:{};lr>", server.address())], Some(caller.sdp()?));
     let mut outgoing = caller_agent.dial(dial, &Contact::new("caller"));
     let invite = invites.next().await.context("no call has come")?;
-    callee.connect(port_in(&invite.message.sdp().unwrap_or_default())?)?;
+    callee.connect(port_in(&invite.message.sdp().unwrap_or_default(), "audio")?)?;
     let incoming = Call::receive(invite, &Contact::new("callee"));
     incoming.progress(Response::new(180), None);
     follow(&mut outgoing, &caller).await?;

@@ -49,15 +49,32 @@ pub(super) fn likeness(heard: &[i16], said: &[i16], rate: u32) -> f64 {
     product / (energies[0] * energies[1]).sqrt().max(1.0)
 }
 
+fn spec(rate: u32) -> hound::WavSpec {
+    hound::WavSpec {
+        channels: 1,
+        sample_rate: rate,
+        bits_per_sample: 16,
+        sample_format: hound::SampleFormat::Int,
+    }
+}
+
+/// As WAV at 8 kHz, with so many samples for each note.
+pub(super) fn tune(notes: &[f64], length: u32) -> Result<Vec<u8>> {
+    let mut file = std::io::Cursor::new(Vec::new());
+    let mut writer = hound::WavWriter::new(&mut file, spec(8000))?;
+    for (hertz, index) in notes.iter().flat_map(|hertz| (0..length).map(move |index| (hertz, index))) {
+        let level = 8000.0 * (f64::from(index.min(length - index)) / 100.0).min(1.0);
+        writer.write_sample(
+            (level * (std::f64::consts::TAU * hertz * f64::from(index) / 8000.0).sin()) as i16,
+        )?;
+    }
+    writer.finalize()?;
+    Ok(file.into_inner())
+}
+
 pub(super) fn save(path: &Path, pcm: &[i16], rate: u32) -> Result<()> {
     let write = || -> hound::Result<()> {
-        let spec = hound::WavSpec {
-            channels: 1,
-            sample_rate: rate,
-            bits_per_sample: 16,
-            sample_format: hound::SampleFormat::Int,
-        };
-        let mut writer = hound::WavWriter::create(path, spec)?;
+        let mut writer = hound::WavWriter::create(path, spec(rate))?;
         pcm.iter().try_for_each(|&sample| writer.write_sample(sample))?;
         writer.finalize()
     };

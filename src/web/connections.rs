@@ -1,10 +1,13 @@
 //! HTTP connections, with their limits.
 
 use std::io;
+use std::net::SocketAddr;
 use std::time::Duration;
 
 use axum::Router;
+use axum::extract::ConnectInfo;
 use hyper::server::conn::http1;
+use hyper::service::{Service, service_fn};
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
 use tokio::io::{AsyncRead, AsyncWrite};
@@ -14,8 +17,7 @@ use tokio::task::JoinSet;
 use tokio::time::{sleep, timeout};
 use tokio_rustls::TlsAcceptor;
 
-/// More wait to be accepted.
-const MAX_CONNECTIONS: usize = 256;
+pub(crate) const USUAL_CONNECTIONS: usize = 256;
 const MAX_HEADER_BYTES: usize = 32 << 10;
 /// For a handshake, and for the header of each request.
 const PATIENCE: Duration = Duration::from_secs(10);
@@ -26,13 +28,17 @@ const LINGER: Duration = Duration::from_millis(500);
 
 async fn converse(
     stream: impl AsyncRead + AsyncWrite + Unpin,
-    routes: Router,
+    (routes, peer): (Router, SocketAddr),
     mut exit: watch::Receiver<()>,
 ) {
     let mut http = http1::Builder::new();
     http.timer(TokioTimer::new()).header_read_timeout(PATIENCE).max_buf_size(MAX_HEADER_BYTES);
-    let mut connection =
-        std::pin::pin!(http.serve_connection(TokioIo::new(stream), TowerToHyperService::new(routes)));
+    let routes = TowerToHyperService::new(routes);
+    let service = service_fn(move |mut request| {
+        request.extensions_mut().insert(ConnectInfo(peer));
+        routes.call(request)
+    });
+    let mut connection = std::pin::pin!(http.serve_connection(TokioIo::new(stream), service));
     tokio::select! {
         _ = &mut connection => return,
         _ = exit.changed() => connection.as_mut().graceful_shutdown(),
@@ -51,6 +57,7 @@ async fn welcome(
     // A client may vanish in the middle of a body, when nothing of ours awaits its acknowledgement.
     socket2::SockRef::from(&stream)
         .set_tcp_keepalive(&socket2::TcpKeepalive::new().with_time(PATIENCE_WITH_READER))?;
+    let routes = (routes, stream.peer_addr()?);
     match tls {
         Some(tls) => converse(timeout(PATIENCE, tls.accept(stream)).await??, routes, exit).await,
         None => converse(stream, routes, exit).await,
@@ -58,10 +65,11 @@ async fn welcome(
     Ok(())
 }
 
-/// Serves until `stopped` is ready. `tls` is asked for each connection.
+/// Serves until `stopped` is ready. `tls` is asked for each connection. More than `most` wait to be accepted.
 pub(crate) fn serve(
     listener: std::net::TcpListener,
     routes: Router,
+    most: usize,
     tls: impl Fn() -> Option<TlsAcceptor>,
     mut stopped: impl Future + Unpin,
 ) -> io::Result<impl Future<Output = ()>> {
@@ -71,7 +79,7 @@ pub(crate) fn serve(
     Ok(async move {
         loop {
             tokio::select! {
-                accepted = listener.accept(), if tasks.len() < MAX_CONNECTIONS => match accepted {
+                accepted = listener.accept(), if tasks.len() < most => match accepted {
                     Ok((stream, _)) => drop(tasks.spawn(welcome(stream, tls(), routes.clone(), exiting.clone()))),
                     // Most likely there is no file descriptor left; trying again at once would spin.
                     Err(_) => sleep(Duration::from_millis(50)).await,

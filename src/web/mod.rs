@@ -3,10 +3,13 @@
 mod connections;
 mod tls;
 
+use std::net::IpAddr;
+
 use axum::extract::Request;
+use axum::http::uri::Authority;
 use axum::http::{HeaderValue, Method};
 use axum::response::Response;
-pub(crate) use connections::serve;
+pub(crate) use connections::{USUAL_CONNECTIONS, serve};
 pub(crate) use tls::{cryptography, read_certificates, server_config};
 
 /// On every answer that has none of that name. The page may load nothing from elsewhere, run nothing inline, and be in no frame.
@@ -44,4 +47,13 @@ pub(crate) fn protected(mut response: Response) -> Response {
         response.headers_mut().entry(name).or_insert(HeaderValue::from_static(value));
     }
     response
+}
+
+/// Any other name may be one that another site has pointed at loopback.
+pub(crate) fn names_loopback(host: &str) -> bool {
+    host.parse::<Authority>().is_ok_and(|authority| {
+        let host = authority.host().trim_matches(['[', ']']);
+        host.eq_ignore_ascii_case("localhost")
+            || host.parse::<IpAddr>().is_ok_and(|ip| ip.to_canonical().is_loopback())
+    })
 }

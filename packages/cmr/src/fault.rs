@@ -2,6 +2,8 @@
 
 use std::fmt::Display;
 
+use crate::Numbering;
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Code {
@@ -73,6 +75,12 @@ impl From<sqlx::Error> for Fault {
 }
 
 pub(crate) type Outcome<T = ()> = Result<T, Fault>;
+
+/// The canonical form of an identity in a field.
+pub(crate) fn identity(numbering: &Numbering, given: &str, field: &str) -> Outcome<String> {
+    let fault = || Code::Parameter.at(field, format_args!("{given} is no number, and no SIP or tel URI"));
+    numbering.canonical(given).ok_or_else(fault)
+}
 
 pub(crate) fn at_most(most: usize, count: usize, field: &str) -> Outcome {
     Code::Limit.unless(count <= most, field, format_args!("there may be at most {most}"))

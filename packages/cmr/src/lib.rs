@@ -13,7 +13,6 @@ mod log;
 mod manage;
 mod metrics;
 mod model;
-mod numbers;
 mod outside;
 mod scope;
 mod select;
@@ -29,7 +28,8 @@ use jiff::tz::TimeZone;
 #[doc(hidden)]
 pub use manage::fuzz;
 pub use manage::{Answer, schema};
-pub use numbers::Numbering;
+use mrfp_access::secret;
+pub use mrfp_mrfc::sip::Numbering;
 pub use store::{Account, Role};
 
 #[derive(Debug, Clone)]
@@ -104,11 +104,4 @@ impl Cmr {
         db.set_password(account, password, ["the name", "the password"]).await?;
         db.commit().await
     }
-}
-
-/// Sixteen bytes that cannot be guessed, in hexadecimal.
-fn secret() -> String {
-    let mut bytes = [0; 16];
-    getrandom::fill(&mut bytes).expect("the system has random numbers");
-    hex::encode(bytes)
 }

@@ -2,10 +2,8 @@
 
 use std::time::Duration;
 
-use hmac::{Hmac, KeyInit, Mac};
 use jiff::Timestamp;
-use sha2::Sha256;
-use subtle::ConstantTimeEq;
+use mrfp_access::{is_same_secret, signature};
 
 use crate::Settings;
 use crate::fault::Outcome;
@@ -19,15 +17,6 @@ pub(crate) struct Links {
     public_url: String,
     mrfp_url: String,
     life: Duration,
-}
-
-pub(crate) fn signature(key: &str, text: &str) -> String {
-    let mac = Hmac::<Sha256>::new_from_slice(key.as_bytes()).expect("a key may have any length");
-    hex::encode(&mac.chain_update(text).finalize().into_bytes()[..16])
-}
-
-pub(crate) fn is_same_secret(one: &str, other: &str) -> bool {
-    one.as_bytes().ct_eq(other.as_bytes()).into()
 }
 
 impl Links {

@@ -3,9 +3,9 @@
 use std::path::Path;
 use std::time::{Duration, Instant};
 
-use crate::asset::DOCUMENTS;
+use crate::asset::{DOCUMENTS, SEQUENCE};
 use crate::locate::{Origin, extension};
-use crate::read::{Media, Pictures};
+use crate::read::{EXTENSIONS, Media, Pictures, Tracks};
 use crate::reference::Form;
 use crate::{Announcement, Asset, Error, Fault, Library, Reference, unreadable, voice};
 
@@ -25,7 +25,7 @@ pub struct Finding {
 
 /// The paths from a folder to all its files whose own names and whose folders' are wanted, in order. Links to
 /// folders are not followed.
-pub(crate) fn files_under(root: &Path, is_wanted: impl Fn(&str) -> bool) -> Vec<String> {
+pub fn files_under(root: &Path, is_wanted: impl Fn(&str) -> bool) -> Vec<String> {
     let (mut files, mut folders) = (Vec::new(), vec![String::new()]);
     while let Some(folder) = folders.pop() {
         for entry in root.join(&folder).read_dir().into_iter().flatten().flatten() {
@@ -95,12 +95,44 @@ pub struct Contents {
     pub has_pictures: bool,
 }
 
+/// Whether a name has the extension of a sound, a film or a still.
+pub fn is_media(name: &str) -> bool {
+    let extension = extension(name);
+    extension != SEQUENCE && EXTENSIONS.contains(&&*extension)
+}
+
+fn open(path: &Path) -> Result<Media, Error> {
+    Media::in_file(std::fs::File::open(path).map_err(unreadable)?, &path.to_string_lossy())
+}
+
+/// What of a file would play, found with little decoding. Its length is in whole frames. This blocks.
+pub fn survey(path: &Path) -> Result<Contents, Error> {
+    let media = open(path)?;
+    let (pictures, has_sound) = match media.pictures()? {
+        Some(Tracks { pictures: Err(error), has_sound: false }) => return Err(error),
+        Some(tracks) => (tracks.pictures.ok(), tracks.has_sound),
+        None => (None, true),
+    };
+    let heard = if has_sound { media.facts()?.frames as u64 } else { 0 };
+    let seen = pictures.as_ref().map_or(0, |it| it.film.length().as_millis().div_ceil(20) as u64);
+    let length = Duration::from_millis(20 * heard.max(seen).max(1));
+    Ok(Contents { length, has_sound, has_pictures: pictures.is_some() })
+}
+
 /// Decodes all of a file that is in memory, and allows it no fault. This blocks.
 pub fn examine(
     bytes: impl AsRef<[u8]> + Send + Sync + 'static,
     longest: Duration,
 ) -> Result<Contents, Error> {
-    let media = Media::in_memory(bytes, "");
+    examine_media(&Media::in_memory(bytes, ""), longest)
+}
+
+/// Likewise for one on disk.
+pub fn examine_at(path: &Path, longest: Duration) -> Result<Contents, Error> {
+    examine_media(&open(path)?, longest)
+}
+
+fn examine_media(media: &Media, longest: Duration) -> Result<Contents, Error> {
     let (pictures, has_sound) = match media.pictures()? {
         Some(tracks) => (Some(tracks.pictures?), tracks.has_sound),
         None => (None, true),

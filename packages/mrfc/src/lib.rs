@@ -23,6 +23,7 @@ pub use client::{Client, Error, News};
 use ipnet::{IpNet, Ipv4Net};
 pub use link::Link;
 pub use media::{Media, MediaError};
+pub use mrfp_h248::StreamMode;
 pub use party::{Happening, Input, Party};
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {

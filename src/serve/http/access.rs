@@ -1,12 +1,11 @@
 //! Who may use the HTTP side: the token, TLS, and the checks that keep other sites' pages out.
 
-use std::net::{IpAddr, SocketAddr};
+use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{Context, Result, anyhow};
 use axum::extract::{Request, State};
-use axum::http::uri::Authority;
 use axum::http::{HeaderValue, StatusCode, header};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
@@ -92,15 +91,6 @@ fn offered_token(request: &Request) -> Option<Vec<u8>> {
     scheme.eq_ignore_ascii_case("bearer").then(|| value.trim().into())
 }
 
-/// Any other name may be one that another site has pointed at loopback.
-fn names_loopback(host: &str) -> bool {
-    host.parse::<Authority>().is_ok_and(|authority| {
-        let host = authority.host().trim_matches(['[', ']']);
-        host.eq_ignore_ascii_case("localhost")
-            || host.parse::<IpAddr>().is_ok_and(|ip| ip.to_canonical().is_loopback())
-    })
-}
-
 impl Access {
     pub(crate) fn warning(&self, address: SocketAddr) -> Option<&'static str> {
         match (&self.token, &self.tls) {
@@ -127,7 +117,9 @@ impl Access {
             Some(_) => Err(Refusal::new(StatusCode::UNAUTHORIZED, "the token is missing or wrong")),
             None if !is_local => forbid("away from loopback, http-token or http-token-file must be set"),
             // A scraper may know loopback by any name.
-            None if path == "/metrics" || text(request, "host").is_none_or(names_loopback) => Ok(()),
+            None if path == "/metrics" || text(request, "host").is_none_or(crate::web::names_loopback) => {
+                Ok(())
+            }
             None => forbid("with no token, the host must be localhost or a loopback address"),
         }
     }

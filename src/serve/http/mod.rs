@@ -83,5 +83,11 @@ pub(super) fn serve(
     stopped: oneshot::Receiver<()>,
 ) -> io::Result<impl Future<Output = ()>> {
     let routes = routes(&appliance, access::is_local(listener.local_addr()?));
-    crate::web::serve(listener, routes, move || lock(&appliance.access).tls.clone(), stopped)
+    crate::web::serve(
+        listener,
+        routes,
+        crate::web::USUAL_CONNECTIONS,
+        move || lock(&appliance.access).tls.clone(),
+        stopped,
+    )
 }

@@ -13,11 +13,13 @@ use axum::extract::{Path, Query, State};
 use axum::http::{HeaderMap, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post, put};
+use mrfp_access::Gate;
 use tokio::sync::Semaphore;
 
 use crate::fault::Outcome;
 use crate::manage::{ActivityFilter, Answer, ResourceFilter, Work};
 use crate::outside::CONTENT_TYPE;
+use crate::store::REALM;
 use crate::{Account, Cmr, Code, Fault, content};
 
 /// For a body to arrive.
@@ -48,8 +50,7 @@ impl Drop for Turn {
 #[derive(Clone)]
 struct Web {
     cmr: Arc<Cmr>,
-    nonces: Arc<auth::Nonces>,
-    is_secure: bool,
+    gate: Arc<Gate>,
 }
 
 fn reply(status: StatusCode, answer: Answer) -> Response {
@@ -178,6 +179,6 @@ impl Cmr {
             .route("/cmr/reports/resources.csv", get(resources))
             .route("/cmr/reports/activity.csv", get(activity))
             .route("/media/{until}/{signature}/{file}", get(media))
-            .with_state(Web { cmr: Arc::clone(self), nonces: Arc::new(auth::Nonces::new()), is_secure })
+            .with_state(Web { cmr: Arc::clone(self), gate: Arc::new(Gate::for_http(REALM, is_secure)) })
     }
 }

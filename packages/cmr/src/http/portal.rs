@@ -9,7 +9,7 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::Web;
-use crate::fault::Outcome;
+use crate::fault::{Outcome, identity};
 use crate::select::{Item, Occasion};
 use crate::{Account, Code, Role};
 
@@ -79,7 +79,7 @@ async fn preview(
         .await?
         .ok_or_else(|| Code::Subscriber.at("subscriber", "there is no such subscriber"))?;
     let caller =
-        trial.caller.filter(|it| !it.is_empty()).map(|it| numbering.require(&it, "caller")).transpose()?;
+        trial.caller.filter(|it| !it.is_empty()).map(|it| identity(numbering, &it, "caller")).transpose()?;
     let at = trial.at.filter(|it| !it.is_empty()).map(|it| crate::binding::time(&it, &cmr.settings.zone));
     let (at, system) = (
         at.map(|at| at.ok_or_else(|| Code::Parameter.at("at", "it is no time"))).transpose()?,

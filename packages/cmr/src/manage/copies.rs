@@ -4,7 +4,7 @@ use jiff::Timestamp;
 
 use super::Work;
 use crate::binding::{Several, enumeration, fields};
-use crate::fault::{Code, Outcome};
+use crate::fault::{Code, Outcome, identity};
 use crate::model::PersonalResourceLibraryInfo;
 use crate::scope::Scope;
 use crate::store::{Held, Profile, values};
@@ -56,7 +56,7 @@ impl CopyResourceReq {
         let party = self
             .call_party
             .as_ref()
-            .map(|party| work.cmr.settings.numbering.require(party, "CallParty"))
+            .map(|party| identity(&work.cmr.settings.numbering, party, "CallParty"))
             .transpose()?;
         let sql = "SELECT at, subscriber, resource FROM plays \
                    WHERE listener = $1 AND $2 IN ('', party) AND at BETWEEN $3 AND $4 ORDER BY at DESC LIMIT 100";

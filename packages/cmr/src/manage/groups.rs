@@ -2,7 +2,7 @@
 
 use super::Work;
 use crate::binding::{Several, fields, structure};
-use crate::fault::{Code, Outcome, at_most};
+use crate::fault::{Code, Outcome, at_most, identity};
 use crate::model::{GroupInfo, GroupType, IdWithType, MemberInfo};
 use crate::scope::Scope;
 use crate::store::{Group, Profile};
@@ -68,7 +68,7 @@ struct Members<'a> {
 
 impl Members<'_> {
     fn insert(&mut self, place: usize, member: MemberInfo, field: &str) -> Outcome {
-        let number = self.numbering.require(&member.member_id.phone_id, field)?;
+        let number = identity(self.numbering, &member.member_id.phone_id, field)?;
         Code::Exists.unless(
             self.all.iter().all(|(other, _)| *other != number),
             field,
@@ -79,7 +79,7 @@ impl Members<'_> {
     }
 
     fn remove(&mut self, id: &IdWithType) -> Outcome<(usize, MemberInfo)> {
-        let number = self.numbering.require(&id.phone_id, "MemberId")?;
+        let number = identity(self.numbering, &id.phone_id, "MemberId")?;
         let place = self.all.iter().position(|(other, _)| *other == number);
         let place =
             place.ok_or_else(|| Code::Parameter.at("MemberId", format_args!("{number} is no member")))?;

@@ -2,7 +2,7 @@
 
 use super::Work;
 use crate::binding::fields;
-use crate::fault::{Code, Outcome, at_most};
+use crate::fault::{Code, Outcome, at_most, identity};
 use crate::model::{
     GroupType, GroupUserCriterion, MediaType, PreferenceRule, PreferenceRuleWithId, Presentation,
     PresentationMode, TimeCriterion,
@@ -76,7 +76,7 @@ impl Draft {
         at_most(MAX_LISTED, parties.len() + times.len(), "FilterSetting")?;
         for GroupUserCriterion { group_user_id: id, group_type } in parties {
             match group_type {
-                GroupType::User => drop(work.cmr.settings.numbering.require(id, "GroupUserId")?),
+                GroupType::User => drop(identity(&work.cmr.settings.numbering, id, "GroupUserId")?),
                 GroupType::Group => _ = self.profile.group(id, &self.rules.scope, "GroupUserId")?,
             }
         }

@@ -3,7 +3,7 @@
 use super::Work;
 use crate::Role;
 use crate::binding::{fields, structure};
-use crate::fault::{Code, Outcome};
+use crate::fault::{Code, Outcome, identity};
 use crate::scope::{Party, Scope, ServiceType, Tone};
 use crate::select::Occasion;
 
@@ -22,8 +22,8 @@ impl CMRServiceReq {
         Code::Forbidden.unless(is_allowed, "CMRServiceReq", "only an application may")?;
         let numbering = &work.cmr.settings.numbering;
         let numbers = [
-            numbering.require(&self.calling_id, "CallingId")?,
-            numbering.require(&self.called_id, "CalledId")?,
+            identity(numbering, &self.calling_id, "CallingId")?,
+            identity(numbering, &self.called_id, "CalledId")?,
         ];
         let occasion = Occasion {
             service: self.scope.service_id.clone(),

@@ -4,7 +4,7 @@ use jiff::Timestamp;
 
 use super::Work;
 use crate::binding::{Period, Several, fields};
-use crate::fault::{Code, Outcome, at_most};
+use crate::fault::{Code, Outcome, at_most, identity};
 use crate::model::{BillType, IdWithType, SubscriberType, SubscriptionInfo};
 use crate::scope::Scope;
 use crate::store::{Profile, values};
@@ -67,7 +67,7 @@ impl Work<'_> {
             .iter()
             .filter(|it| !it.has_ended(self.now))
             .flat_map(|it| it.subscriber_phone_id.iter());
-        ids.map(|id| self.cmr.settings.numbering.require(&id.phone_id, "SubscriberPhoneId")).collect()
+        ids.map(|id| identity(&self.cmr.settings.numbering, &id.phone_id, "SubscriberPhoneId")).collect()
     }
 
     /// A number passes to another subscriber only when no subscription has it any more.

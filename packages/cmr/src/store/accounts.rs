@@ -1,8 +1,6 @@
-//! Who may send requests. Of a password, only the hashes that Digest authentication needs are kept.
+//! Who may send requests.
 
-use md5::Md5;
-use sha2::{Digest, Sha256};
-use subtle::ConstantTimeEq;
+use mrfp_access::{Algorithm, is_plain_name, is_same_secret};
 
 use super::{Db, values};
 use crate::fault::{Code, Outcome};
@@ -39,22 +37,6 @@ pub struct Account {
     pub role: Role,
 }
 
-#[derive(Clone, Copy)]
-pub(crate) enum Algorithm {
-    Md5,
-    Sha256,
-}
-
-impl Algorithm {
-    /// Of some parts with colons between them.
-    pub(crate) fn hash(self, parts: &[&str]) -> String {
-        match self {
-            Self::Md5 => hex::encode(Md5::digest(parts.join(":"))),
-            Self::Sha256 => hex::encode(Sha256::digest(parts.join(":"))),
-        }
-    }
-}
-
 impl Db {
     /// With its hash by that algorithm.
     pub(crate) async fn account(
@@ -73,9 +55,7 @@ impl Db {
     pub(crate) async fn account_with(&mut self, name: &str, password: &str) -> Outcome<Option<Account>> {
         let (found, given) =
             (self.account(name, Algorithm::Sha256).await?, Algorithm::Sha256.hash(&[name, REALM, password]));
-        Ok(found
-            .filter(|(_, hash)| hash.as_bytes().ct_eq(given.as_bytes()).into())
-            .map(|(account, _)| account))
+        Ok(found.filter(|(_, hash)| is_same_secret(hash, &given)).map(|(account, _)| account))
     }
 
     /// Makes the account, or gives it a new password. `fields` name the two in a fault.
@@ -86,10 +66,8 @@ impl Db {
         fields: [&str; 2],
     ) -> Outcome {
         let name = &account.name;
-        let is_plain = (1..=128).contains(&name.len())
-            && name.bytes().all(|it| it.is_ascii_graphic() && !b":\"\\".contains(&it));
         Code::Subscriber.unless(
-            is_plain,
+            is_plain_name(name),
             fields[0],
             "it is 1 to 128 ASCII characters, with no space, colon, quote or backslash",
         )?;

@@ -3,6 +3,7 @@
 
 mod amr;
 mod bytes;
+mod fragments;
 mod general;
 mod mp4;
 mod pcm;
@@ -23,6 +24,7 @@ use crate::locate::extension;
 use crate::{Error, unreadable};
 pub(crate) use amr::AmrFile;
 use bytes::Bytes;
+pub use fragments::{Fragments, Representation};
 pub(crate) use pcm::PcmFile;
 use rates::Converter;
 

@@ -108,7 +108,7 @@ impl Survey {
     }
 }
 
-fn movie_box(bytes: &Bytes) -> Option<MoovBox> {
+pub(super) fn movie_box(bytes: &Bytes) -> Option<MoovBox> {
     let mut position = 0;
     for _ in 0..MAX_TOP_BOXES {
         let (header, _) = BoxHeader::decode(&bytes.at(position, 32).ok()?).ok()?;
@@ -122,7 +122,7 @@ fn movie_box(bytes: &Bytes) -> Option<MoovBox> {
 }
 
 /// The seconds by which its edit list puts off a track. AAC has one, to hide the encoder's delay.
-fn delay(movie: &MoovBox, track: u32) -> Option<f64> {
+pub(super) fn delay(movie: &MoovBox, track: u32) -> Option<f64> {
     let track = movie.trak_boxes.iter().find(|each| each.tkhd_box.track_id == track)?;
     let edits = &track.edts_box.as_ref()?.elst_box.as_ref()?.entries;
     let empty = edits

@@ -8,6 +8,16 @@ use mrfp_h248::{EventSpec, Parameter, RequestedEvent, Value};
 const HEARTBEAT: u32 = 300;
 const KEYS: [(&str, char); 2] = [("s", '*'), ("o", '#')];
 
+/// The first packet of a stream after some time, and what its clock reads then.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Mark {
+    pub stream: u16,
+    pub ssrc: u32,
+    pub sequence: u16,
+    pub timestamp: u32,
+}
+
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Event {
@@ -18,6 +28,8 @@ pub enum Event {
         name: Option<String>,
         length: Duration,
     },
+    /// For each stream of the leg, at one time.
+    Marked(Vec<Mark>),
     /// A play, collection or recording has failed, with a code of H.248.9.
     Failed(u16),
     /// Only for a leg that [watches for keys](super::Leg::watch_keys).
@@ -44,12 +56,21 @@ pub(super) fn value<'a>(event: &'a EventSpec, name: &str) -> Option<&'a Value> {
     event.parameters.iter().find(|parameter| parameter.name == name)?.value.values().first()
 }
 
+fn mark(event: &EventSpec, index: usize) -> Option<Mark> {
+    let number = |name: &str| {
+        event.parameters.iter().find(|parameter| parameter.name == name)?.value.values().get(index)?.integer()
+    };
+    let (stream, sequence) = (number("ids")? as u16, number("seq")? as u16);
+    Some(Mark { stream, ssrc: number("ssrc")? as u32, sequence, timestamp: number("ts")? as u32 })
+}
+
 impl Event {
     pub(super) fn read(event: &EventSpec) -> Option<Self> {
         let (text, number) =
             (|name| Some(value(event, name)?.as_str().to_owned()), |name| value(event, name)?.integer());
         Some(match &*event.name.as_str().to_ascii_lowercase() {
             "g/sc" if value(event, "Meth")?.is("TO") => Self::Played,
+            "mrfpstr/marked" => Self::Marked((0..).map_while(|index| mark(event, index)).collect()),
             "aasdc/pcolsucc" => Self::Collected(text("dc").unwrap_or_default()),
             "aasrec/precsucc" => {
                 let hundredths = number("rdur").unwrap_or(0).unsigned_abs();

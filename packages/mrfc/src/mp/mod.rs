@@ -23,19 +23,21 @@ mod exchange;
 mod leg;
 mod member;
 mod pool;
+mod room;
 mod signals;
 mod stream;
 
 use std::net::{Ipv4Addr, SocketAddr};
 use std::time::Duration;
 
-pub use events::Event;
+pub use events::{Event, Mark};
 pub use ipnet::IpNet;
-pub use leg::{Leg, Room};
+pub use leg::Leg;
 pub use member::Standing;
 use mrfp_h248::{ErrorDescriptor, ber};
 pub use mrfp_link::Transport;
 pub use pool::Pool;
+pub use room::Room;
 pub use signals::{Collect, Play, Prompt, Record, Sound};
 pub use stream::Stream;
 

@@ -60,7 +60,12 @@ impl Pool {
 
     /// An empty one, which costs nothing.
     pub fn room(&self) -> Room {
-        Room::new(self.clone())
+        Room::new(self.clone(), None)
+    }
+
+    /// Likewise, on the MRFP of a leg.
+    pub fn room_beside(&self, leg: &Leg) -> Room {
+        Room::new(self.clone(), Some(Arc::clone(&leg.termination.member)))
     }
 
     /// The one with the least load for its size. One that is congested is passed over as often as it has asked.

@@ -3,7 +3,9 @@
 use std::fmt::Write;
 use std::time::Duration;
 
-use mrfp_h248::{Completion, Descriptor, DigitMap, DigitMapValue, Parameter, Signal, SignalKind, Value};
+use mrfp_h248::{
+    Completion, Descriptor, DigitMap, DigitMapValue, Parameter, Signal, SignalKind, Statistic, Value,
+};
 use percent_encoding::{AsciiSet, CONTROLS, NON_ALPHANUMERIC, utf8_percent_encode};
 
 use super::Error;
@@ -13,6 +15,7 @@ const IN_URL: &AsciiSet = &CONTROLS.add(b' ').add(b'"').add(b'<').add(b'>').add(
 const IN_NAME: &AsciiSet = &IN_URL.add(b'%').add(b'?').add(b'&');
 /// A name that both encodings can carry.
 const DIGIT_MAP: &str = "x0001";
+pub(super) const POSITION: &str = "mrfpstr/pos";
 
 /// An announcement of the MRFP.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -31,6 +34,10 @@ impl Prompt {
     }
 
     fn parameter(&self, name: &str) -> Parameter {
+        Parameter::new(name, Value::string(&self.segment()))
+    }
+
+    fn segment(&self) -> String {
         let is_url = ["http://", "https://"].iter().any(|scheme| self.name.starts_with(scheme));
         let mut segment = utf8_percent_encode(&self.name, if is_url { IN_URL } else { IN_NAME }).to_string();
         let values = self.values.iter().map(|value| ("var", utf8_percent_encode(value, IN_NAME)));
@@ -40,27 +47,41 @@ impl Prompt {
         for (index, (category, value)) in values.chain(language).filter(|_| !is_url).enumerate() {
             let _ = write!(segment, "{}{category}={value}", if index == 0 { '?' } else { '&' });
         }
-        Parameter::new(name, Value::string(&format!("sid=<{segment}>")))
+        format!("sid=<{segment}>")
     }
 }
 
 /// Signals, the events that end them, and what they need beside them.
+#[derive(Default)]
 pub(super) struct Task {
     pub(super) signals: Vec<Signal>,
-    pub(super) events: &'static [&'static str],
-    pub(super) digit_map: Option<Descriptor>,
+    pub(super) events: Vec<&'static str>,
+    pub(super) beside: Option<Descriptor>,
 }
 
 fn task(
     name: &str,
-    events: &'static [&'static str],
+    events: &[&'static str],
     parameters: impl IntoIterator<Item = Option<Parameter>>,
 ) -> Task {
     let parameters = parameters.into_iter().flatten().collect();
     Task {
         signals: vec![Signal { name: name.into(), parameters, ..Signal::default() }],
-        events,
-        digit_map: None,
+        events: events.into(),
+        beside: None,
+    }
+}
+
+impl Task {
+    pub(super) fn marked(mut self) -> Self {
+        self.signals.extend(task("mrfpstr/mark", &[], []).signals);
+        self.events.push("mrfpstr/marked");
+        let position = Statistic { name: POSITION.into(), values: Vec::new() };
+        Self { beside: Some(Descriptor::Statistics(vec![position])), ..self }
+    }
+
+    pub(super) fn goodbye() -> Self {
+        task("mrfpstr/bye", &[], [])
     }
 }
 
@@ -93,6 +114,8 @@ fn script(text: &str) -> Parameter {
 #[non_exhaustive]
 pub struct Play {
     pub sound: Sound,
+    /// They follow a prompt, in each cycle.
+    pub sequels: Vec<Prompt>,
     /// `None` is endless.
     pub times: Option<u32>,
     /// Between them.
@@ -100,12 +123,16 @@ pub struct Play {
     pub offset: Duration,
     /// In dB.
     pub volume: i8,
+    /// In percent above the usual, from -50 to 100.
+    pub speed: i8,
     /// Those of the prompt.
     pub with_pictures: bool,
     /// Others, which are shown again and again on stream 2.
     pub pictures: Option<Prompt>,
     /// To the rest of the room, instead of the leg's far end.
     pub is_inward: bool,
+    /// Its start is reported by [`Marked`](super::Event::Marked), and its position can be asked for.
+    pub is_marked: bool,
 }
 
 impl Play {
@@ -120,7 +147,10 @@ impl Play {
             times: None,
             pause,
             offset,
+            sequels: Vec::new(),
             volume: 0,
+            speed: 0,
+            is_marked: false,
             with_pictures: false,
             pictures: None,
             is_inward: false,
@@ -136,8 +166,10 @@ impl Play {
         ];
         let mut all = match &self.sound {
             Sound::Prompt(prompt) => {
+                let segments = Vec::from_iter([prompt].into_iter().chain(&self.sequels).map(Prompt::segment));
                 let own = [
-                    Some(prompt.parameter("an")),
+                    Some(Parameter::new("an", Value::string(&segments.join(",")))),
+                    number("sp", self.speed).filter(|_| self.speed != 0),
                     hundredths("off", self.offset).filter(|_| !self.offset.is_zero()),
                     number("vl", self.volume).filter(|_| self.volume != 0),
                 ];
@@ -161,7 +193,7 @@ impl Play {
             );
             (all.signals[0].stream, all.signals[1].stream) = (Some(1), Some(2));
         }
-        all
+        if self.is_marked { all.marked() } else { all }
     }
 }
 
@@ -199,7 +231,7 @@ impl Collect {
             number("mxatt", self.attempts),
         ];
         Ok(Task {
-            digit_map: Some(Descriptor::DigitMap(map)),
+            beside: Some(Descriptor::DigitMap(map)),
             ..task("aasdc/playcol", &["aasdc/pcolsucc", "aasdc/audfail"], parameters)
         })
     }
@@ -218,11 +250,21 @@ pub struct Record {
     pub end_key: Option<char>,
     /// What the leg would hear, instead of its far end.
     pub is_inward: bool,
+    /// As 3GP. It does not wait for speech.
+    pub with_pictures: bool,
 }
 
 impl Record {
     pub fn new(name: &str, longest: Duration) -> Self {
-        Self { name: name.into(), prompt: None, longest, silence: None, end_key: None, is_inward: false }
+        Self {
+            name: name.into(),
+            prompt: None,
+            longest,
+            silence: None,
+            end_key: None,
+            is_inward: false,
+            with_pictures: false,
+        }
     }
 
     pub(super) fn task(&self) -> Task {
@@ -233,7 +275,9 @@ impl Record {
             hundredths("pst", self.silence.unwrap_or_default()),
             self.end_key.map(|key| Parameter::new("eik", Value::string(&key.to_string()))),
             number("rd", "int").filter(|_| self.is_inward),
+            number("prt", 0).filter(|_| self.with_pictures),
         ];
-        task("aasrec/playrec", &["aasrec/precsucc", "aasrec/audfail"], parameters)
+        let name = if self.with_pictures { "mrp/playrec" } else { "aasrec/playrec" };
+        task(name, &["aasrec/precsucc", "aasrec/audfail"], parameters)
     }
 }

@@ -1,6 +1,6 @@
 //! One stream of a leg, as a command sets it.
 
-use mrfp_h248::{Descriptor, LocalControl, Media, SessionText, StreamMode};
+use mrfp_h248::{Descriptor, LocalControl, Media, Parameter, SessionText, StreamMode, Value};
 use mrfp_sdp::{Choice, Connection, Session};
 
 /// Streams with the same id are connected in a room.
@@ -14,6 +14,8 @@ pub struct Stream {
     pub remote: Option<Session>,
     /// Every codec that fits is kept, instead of the first.
     pub keeps_all: bool,
+    /// With it, Local or Remote may be a multicast group.
+    pub ttl: Option<u8>,
     is_closed: bool,
 }
 
@@ -26,6 +28,7 @@ impl Stream {
             local: None,
             remote: None,
             keeps_all: false,
+            ttl: None,
             is_closed: false,
         }
     }
@@ -73,6 +76,7 @@ pub(super) fn descriptor(streams: &[Stream]) -> Option<Descriptor> {
         let control = LocalControl {
             mode: Some(stream.mode),
             reserve_value: Some(stream.keeps_all),
+            properties: Vec::from_iter(stream.ttl.map(|ttl| Parameter::new("mrfpstr/ttl", Value::word(ttl)))),
             ..LocalControl::default()
         };
         let (local, remote) = (text(&stream.local), text(&stream.remote));

@@ -10,10 +10,10 @@ mod side;
 
 use std::time::Instant;
 
-pub(crate) use passing::{onward, verdict};
+pub(crate) use passing::verdict;
 use side::{Purpose, Side};
 
-use crate::sip::{Agent, Call, CallEvent, Contact, Incoming, Message, Response, split};
+use crate::sip::{Agent, Call, CallEvent, Contact, Dial, Incoming, Message, Response, split};
 
 /// Two parties whose every answer has new ports would otherwise keep each other busy.
 const MAX_CORRECTIONS: u8 = 6;
@@ -84,7 +84,7 @@ impl Relay {
         let fields = passing::fields(message)
             .with("Supported", Vec::from_iter(options.iter().filter(|it| it.1).map(|it| it.0)).join(", "))
             .with_each("Require", message.has("Require", "precondition").then_some("precondition"));
-        let Some(mut dial) = onward(&invite, edit(fields)) else {
+        let Some(mut dial) = Dial::onward(&invite, edit(fields)) else {
             invite.respond(Response::new(483));
             return None;
         };

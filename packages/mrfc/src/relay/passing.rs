@@ -1,6 +1,6 @@
 //! What goes from one side of a back-to-back agent to the other.
 
-use crate::sip::{Dial, End, Incoming, Message, Response};
+use crate::sip::{End, Message, Response};
 
 /// These belong to one dialog or one hop.
 #[rustfmt::skip]
@@ -18,17 +18,6 @@ pub(super) fn fields(message: &Message) -> Message {
     let mut fields = with_body(message).without(&["Content-Type", "Content-Disposition", "Content-Encoding"]);
     fields.body.clear();
     fields
-}
-
-/// The call that passes an INVITE on, with these fields. `None` if it has come too far.
-pub(crate) fn onward(invite: &Incoming, fields: Message) -> Option<Dial> {
-    let (mut dial, message) = (Dial::new(&invite.uri), &invite.message);
-    (dial.from, dial.to) = (message.field("From").map(Into::into), message.field("To").map(Into::into));
-    // The first is ours.
-    dial.routes = message.list("Route").skip(1).map(Into::into).collect();
-    dial.message =
-        fields.with("Max-Forwards", message.number("Max-Forwards").unwrap_or(70).min(70).checked_sub(1)?);
-    Some(dial)
 }
 
 /// How one side learns why the other has ended.

@@ -1,8 +1,8 @@
 //! A back-to-back agent. Each side has its own offers and answers, so the two need no codec in common.
 
 use super::Services;
-use crate::relay::{onward, verdict};
-use crate::sip::{Contact, Incoming, Message, Response};
+use crate::relay::verdict;
+use crate::sip::{Contact, Dial, Incoming, Message, Response};
 use crate::{Happening, Media, Party};
 
 /// These go on with the call.
@@ -22,7 +22,7 @@ const PASSED: [&str; 10] = [
 impl Services {
     pub(super) async fn bridge(&self, invite: Incoming) -> Option<()> {
         let message = &invite.message;
-        let Some(dial) = onward(&invite, Message::default().with_those_of(message, &PASSED)) else {
+        let Some(dial) = Dial::onward(&invite, Message::default().with_those_of(message, &PASSED)) else {
             invite.respond(Response::new(483));
             return None;
         };

@@ -18,7 +18,7 @@ use super::dialog::{Delivery, Usage};
 use super::message::SDP;
 use super::transaction::mark;
 use super::transport::{Flow, Protocol, Transports};
-use super::{Call, Contact, Dial, Incoming, Message, Response, Settings, Uri, screen};
+use super::{Call, Contact, Dial, Incoming, Message, Referral, Response, Settings, Uri, screen};
 
 pub(super) const ALLOWED: &str = "INVITE, ACK, CANCEL, BYE, OPTIONS, PRACK, UPDATE, REFER, SUBSCRIBE, NOTIFY";
 pub(super) const OPTIONS: [&str; 4] = ["100rel", "timer", "precondition", "norefersub"];
@@ -131,6 +131,16 @@ impl Agent {
 
     pub fn dial(&self, dial: Dial, contact: &Contact) -> Call {
         Call::dial(Arc::clone(&self.0), dial, contact)
+    }
+
+    /// Sends MESSAGE.
+    pub async fn message(&self, dial: Dial, contact: &Contact) -> Response {
+        Referral::send(Arc::clone(&self.0), Method::Message, dial, contact).await.0
+    }
+
+    /// Sends REFER.
+    pub async fn refer(&self, dial: Dial, contact: &Contact) -> (Response, Referral) {
+        Referral::send(Arc::clone(&self.0), Method::Refer, dial, contact).await
     }
 
     /// Ends every call, now and from now on.

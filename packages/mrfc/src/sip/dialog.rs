@@ -138,10 +138,21 @@ fn target_in(message: &Message) -> Option<&str> {
     message.list("Contact").next().map(uri_of).filter(|uri| Uri::read(uri).is_some())
 }
 
+/// What the far end has said in its INVITEs and UPDATEs after the first.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct Changes {
+    /// The Request-URI of the last with an offer.
+    pub uri: String,
+    /// The values in the last Recv-Info (RFC 6086).
+    pub info_packages: Option<Vec<String>>,
+}
+
 pub(super) struct Dialog {
     pub(super) core: Arc<Core>,
-    call_id: String,
-    tag: String,
+    pub(super) call_id: String,
+    pub(super) tag: String,
+    pub(super) changes: Mutex<Changes>,
     /// With our tag.
     name: String,
     pub(super) contact: String,
@@ -178,6 +189,7 @@ impl Dialog {
             ),
             far_end: Mutex::new(far_end),
             sequence: Mutex::new(0),
+            changes: Mutex::default(),
         })
     }
 
@@ -202,6 +214,7 @@ impl Dialog {
             contact,
             far_end,
             sequence: Mutex::new(0),
+            changes: Mutex::default(),
         })
     }
 
@@ -246,6 +259,16 @@ impl Dialog {
         };
         request.respond(refusal);
         None
+    }
+
+    pub(super) fn note_change(&self, Incoming { uri, message, .. }: &Incoming) {
+        let mut changes = lock(&self.changes);
+        if !message.body.is_empty() {
+            changes.uri.clone_from(uri);
+        }
+        if message.field("Recv-Info").is_some() {
+            changes.info_packages = Some(message.list("Recv-Info").map(|value| head(value).into()).collect());
+        }
     }
 
     pub(super) fn next_sequence(&self) -> u32 {

@@ -2,6 +2,7 @@
 
 use std::fmt::Display;
 
+use memchr::memmem;
 use rsipstack::sip::Headers;
 use rsipstack::sip::headers::make_header;
 
@@ -79,8 +80,31 @@ impl Message {
         Self { body: body.into(), ..self.with("Content-Type", kind) }
     }
 
+    /// A body of a type such as `multipart/mixed` (RFC 2046 5.1).
+    pub fn with_parts(self, kind: &str, parts: &[Self]) -> Self {
+        let (boundary, mut body) = (super::token(), Vec::new());
+        for part in parts {
+            let fields = String::from_iter(part.all().map(|(name, value)| format!("{name}: {value}\r\n")));
+            body.extend([format!("--{boundary}\r\n{fields}\r\n").as_bytes(), &part.body, b"\r\n"].concat());
+        }
+        body.extend(format!("--{boundary}--\r\n").bytes());
+        self.with_body(&format!("{kind};boundary={boundary}"), body)
+    }
+
+    /// A body that it has already becomes the second part.
     pub(super) fn with_sdp(self, sdp: Option<&str>) -> Self {
-        sdp.into_iter().fold(self, |message, sdp| message.with_body(SDP, sdp))
+        const OF_BODY: [&str; 2] = ["Content-Type", "Content-Disposition"];
+        let Some(sdp) = sdp else { return self };
+        if self.body.is_empty() {
+            return self.with_body(SDP, sdp);
+        }
+        let other = Self { body: self.body.clone(), ..Self::default().with_those_of(&self, &OF_BODY) };
+        self.without(&OF_BODY).with_parts("multipart/mixed", &[Self::default().with_body(SDP, sdp), other])
+    }
+
+    /// The name and the value of each line.
+    pub fn all(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.fields.iter().map(|(name, value)| (name.as_str(), value.as_str()))
     }
 
     /// The value of each line with this name.
@@ -118,30 +142,38 @@ impl Message {
         parameter(self.field(name)?, "tag")
     }
 
-    /// The body if it is of this type, or else the first such part of it (RFC 5621).
-    fn part(&self, kind: &str, is_early: bool) -> Option<String> {
+    fn find_part(&self, kind: &str, is_early: bool) -> Option<&[u8]> {
         let is_meant =
             |own: &Self| own.has("Content-Type", kind) && own.has("Content-Disposition", EARLY) == is_early;
-        let text = String::from_utf8_lossy(&self.body);
         if is_meant(self) {
-            return Some(text.into_owned()).filter(|text| !text.trim().is_empty());
+            return Some(&self.body[..]).filter(|body| !body.trim_ascii().is_empty());
         }
-        let boundary = format!("\r\n--{}", parameter(self.field("Content-Type")?, "boundary")?);
-        format!("\r\n{text}").split(&boundary).skip(1).find_map(|part| {
-            let (fields, content) = part.split_once("\r\n\r\n")?;
-            let fields = fields.lines().filter_map(|line| line.split_once(':'));
+        let boundary = format!("--{}", parameter(self.field("Content-Type")?, "boundary")?);
+        let begins_line = |at: &usize| *at == 0 || self.body[..*at].ends_with(b"\r\n");
+        let starts = Vec::from_iter(memmem::find_iter(&self.body, &boundary).filter(begins_line));
+        let ends = starts.iter().skip(1).map(|next| next - 2).chain([self.body.len()]);
+        starts.iter().zip(ends).find_map(|(&start, end)| {
+            let part = &self.body[start..end];
+            let (head, content) = part.split_at(memmem::find(part, b"\r\n\r\n")? + 4);
+            let head = String::from_utf8_lossy(head);
+            let fields = head.lines().skip(1).filter_map(|line| line.split_once(':'));
             is_meant(&fields.fold(Self::default(), |all, (name, value)| all.with(name, value)))
-                .then(|| content.into())
+                .then_some(content)
         })
     }
 
+    /// The body if it is of this type, or else the first such part of it (RFC 5621).
+    pub fn part(&self, kind: &str) -> Option<&[u8]> {
+        self.find_part(kind, false)
+    }
+
     pub fn sdp(&self) -> Option<String> {
-        self.part(SDP, false)
+        Some(String::from_utf8_lossy(self.part(SDP)?).into_owned())
     }
 
     /// That of an early session (RFC 3959).
     pub fn early_sdp(&self) -> Option<String> {
-        self.part(SDP, true)
+        Some(String::from_utf8_lossy(self.find_part(SDP, true)?).into_owned())
     }
 
     pub fn with_early_sdp(self, sdp: &str) -> Self {

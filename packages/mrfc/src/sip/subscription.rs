@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 
 use rsipstack::sip::Method;
 
+use super::address::head;
 use super::dialog::{Delivery, Dialog, Inbox, event_of};
 use super::{Call, Contact, Incoming, Message, Response};
 
@@ -15,6 +16,8 @@ pub struct Subscription {
     dialog: Arc<Dialog>,
     inbox: Inbox,
     event: String,
+    /// For the Event of its notifications, each after a semicolon.
+    pub parameters: String,
     until: Instant,
     /// A later request for the same event has taken its place.
     is_replaced: bool,
@@ -27,10 +30,19 @@ impl Subscription {
             Method::Refer => format!("refer;id={}", request.message.number("CSeq").unwrap_or_default()),
             _ => event_of(request.message.field("Event").unwrap_or_default()),
         };
+        // Packages are compared letter by letter (RFC 6665 8.2.1), so it is named as the subscriber has named it.
+        let asked = request.message.field("Event").map(head).filter(|_| request.method != Method::Refer);
+        let named = asked.map_or(event.clone(), |name| format!("{name}{}", &event[name.len()..]));
         let dialog =
             within.map_or_else(|| Dialog::answering(&request, contact), |call| Arc::clone(call.dialog()));
-        let mut own =
-            Self { inbox: dialog.inbox(&event), dialog, event, until: Instant::now(), is_replaced: false };
+        let mut own = Self {
+            inbox: dialog.inbox(&event),
+            dialog,
+            event: named,
+            parameters: String::new(),
+            until: Instant::now(),
+            is_replaced: false,
+        };
         own.renew(request);
         own
     }
@@ -67,16 +79,24 @@ impl Subscription {
         }
     }
 
-    async fn send(&self, state: String, content: Message) -> bool {
+    async fn send(&self, state: String, content: Message) -> Response {
         let message = Message::default()
-            .with("Event", &self.event)
+            .with("Event", format_args!("{}{}", self.event, self.parameters))
             .with("Subscription-State", state)
             .followed_by(content);
-        !self.is_replaced && self.dialog.request(Method::Notify, message).outcome().await.is_success()
+        if self.is_replaced {
+            Response::new(481)
+        } else {
+            self.dialog.request(Method::Notify, message).outcome().await
+        }
     }
 
     /// Returns whether the subscriber is still there.
     pub async fn notify(&self, content: Message) -> bool {
+        self.notify_for_response(content).await.is_success()
+    }
+
+    pub async fn notify_for_response(&self, content: Message) -> Response {
         let left = self.until.saturating_duration_since(Instant::now()).as_secs();
         self.send(format!("active;expires={left}"), content).await
     }

@@ -86,6 +86,9 @@ impl Session {
             (request.message.sdp(), self.invited.as_ref().is_some_and(|it| it.request.is_answered()));
         let asks_by_invite = self.asked.as_ref().is_some_and(|asked| asked.method == Method::Invite);
         let is_undescribed = self.invited.as_ref().is_some_and(|invited| !invited.is_described);
+        if matches!(request.method, Method::Invite | Method::Update) {
+            self.dialog.note_change(&request);
+        }
         match request.method {
             Method::Bye => {
                 self.finish(End::HungUp(request.message.clone()));

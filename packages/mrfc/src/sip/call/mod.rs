@@ -13,7 +13,7 @@ use tokio::sync::mpsc;
 
 use super::agent::Core;
 use super::dialog::Dialog;
-use super::{Contact, Incoming, Message, Response};
+use super::{Changes, Contact, Incoming, Message, Response};
 
 #[non_exhaustive]
 pub enum CallEvent {
@@ -70,6 +70,17 @@ impl Dial {
     pub fn new(uri: &str) -> Self {
         Self { uri: uri.into(), ..Self::default() }
     }
+
+    /// What passes a request on, with these fields. `None` if it has come too far.
+    pub fn onward(request: &Incoming, fields: Message) -> Option<Self> {
+        let (mut dial, message) = (Self::new(&request.uri), &request.message);
+        (dial.from, dial.to) = (message.field("From").map(Into::into), message.field("To").map(Into::into));
+        // The first is ours.
+        dial.routes = message.list("Route").skip(1).map(Into::into).collect();
+        dial.message =
+            fields.with("Max-Forwards", message.number("Max-Forwards").unwrap_or(70).min(70).checked_sub(1)?);
+        Some(dial)
+    }
 }
 
 /// Dropping it ends the call, in whichever way its state needs.
@@ -104,6 +115,15 @@ impl Call {
     /// Our URI in the dialog.
     pub fn contact(&self) -> &str {
         super::uri_of(&self.dialog.contact)
+    }
+
+    /// Its Call-ID, our tag and the far end's.
+    pub fn name(&self) -> [String; 3] {
+        [self.dialog.call_id.clone(), self.dialog.tag.clone(), self.dialog.their_tag().unwrap_or_default()]
+    }
+
+    pub fn changes(&self) -> Changes {
+        crate::lock(&self.dialog.changes).clone()
     }
 
     /// Nothing is lost if this is cancelled.

@@ -1,8 +1,6 @@
 //! One form for each identity, however it is written.
 
-use mrfp_mrfc::sip::Uri;
-
-use crate::fault::{Code, Outcome};
+use super::{Uri, parameter};
 
 /// A shorter number in a SIP URI is an extension of its host.
 const SHORTEST: usize = 7;
@@ -48,7 +46,7 @@ impl Numbering {
     }
 
     /// Such as `+447700900123`, or `sip:alice@example.net`.
-    pub(crate) fn canonical(&self, identity: &str) -> Option<String> {
+    pub fn canonical(&self, identity: &str) -> Option<String> {
         if let Some(number) = digits(identity) {
             return Some(self.global(number, None));
         }
@@ -56,7 +54,7 @@ impl Numbering {
             Uri::read(identity).filter(|uri| ["sip", "sips", "tel"].iter().any(|it| uri.has_scheme(it)))?;
         let (user, is_tel) = (uri.user(), uri.has_scheme("tel"));
         let context = uri.parameter("phone-context");
-        let context = context.as_deref().or(mrfp_mrfc::sip::parameter(&user, "phone-context"));
+        let context = context.as_deref().or(parameter(&user, "phone-context"));
         let is_phone = is_tel || uri.parameter("user").is_some_and(|it| it == "phone");
         match digits(user.split(';').next()?)
             .filter(|it| is_phone || it.starts_with('+') || it.len() >= SHORTEST)
@@ -67,13 +65,7 @@ impl Numbering {
         }
     }
 
-    pub(crate) fn require(&self, identity: &str, field: &str) -> Outcome<String> {
-        self.canonical(identity).ok_or_else(|| {
-            Code::Parameter.at(field, format_args!("{identity} is no number, and no SIP or tel URI"))
-        })
-    }
-
-    pub(crate) fn is(&self, identity: &str, canonical: &str) -> bool {
+    pub fn is(&self, identity: &str, canonical: &str) -> bool {
         self.canonical(identity).is_some_and(|own| own == canonical)
     }
 }
