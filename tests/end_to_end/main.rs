@@ -1,4 +1,4 @@
-//! The built binary on the wire, judged by ffmpeg, tshark, Erlang/OTP, SIPp, baresip, curl, promtool and Chromium.
+//! The built binary on the wire, judged by ffmpeg, GStreamer, tshark, Erlang/OTP, SIPp, baresip, curl, promtool and Chromium.
 
 mod access;
 mod announcements;
@@ -23,6 +23,7 @@ mod load;
 mod manual;
 mod monitoring;
 mod operation;
+mod pss;
 mod recognition;
 mod recordings;
 mod restarts;

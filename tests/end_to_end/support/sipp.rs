@@ -3,7 +3,7 @@
 //! | Step | Meaning |
 //! | --- | --- |
 //! | `INVITE`, `ACK`, … | Sends a request in the dialog. |
-//! | `200`, `200 INVITE` | Answers the last request, or the last INVITE. |
+//! | `200`, `200 INVITE` | Answers the last request, or the last INVITE or the first REFER. |
 //! | `<183`, `<BYE`, `<?180` | Awaits a message, or allows one. |
 //! | `<nop/>`, … | Is XML of SIPp's own. |
 //! | `wait 500`, `cue` | Waits for so many milliseconds, or for [`Sipp::cue`]. |
@@ -40,12 +40,15 @@ impl Scenario<'_> {
         let code = what.parse::<u16>().ok();
         let kept = match code {
             Some(101..200) => &KEPT[4..],
-            None if what == "INVITE" && self.uri.is_none() && !self.is_in_dialog => &KEPT[..4],
+            None if ["INVITE", "REFER"].contains(&what) && self.uri.is_none() && !self.is_in_dialog => {
+                &KEPT[..4]
+            }
             None if what == "INVITE" => &KEPT[..2],
             _ => &[],
         };
-        let makes_dialog =
-            code.map_or(what == "INVITE", |code| (101..300).contains(&code)) && !self.is_in_dialog;
+        let makes_dialog = code
+            .map_or(["INVITE", "REFER"].contains(&what), |code| (101..300).contains(&code))
+            && !self.is_in_dialog;
         self.is_in_dialog |= makes_dialog;
         self.invite.1 = code.map_or(self.invite.1, |code| code >= 300);
         let kind = if code.is_some() { "response" } else { "request" };
