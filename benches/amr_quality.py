@@ -1,12 +1,14 @@
 #!/usr/bin/env python3
 """Compares the PESQ of our AMR with that of opencore-amr and vo-amrwbenc, in every mode.
 
-Needs `pip install pesq numpy`, ffmpeg, those libraries, and `cargo build --release -p mrfp-amr --example amr`.
+Needs `pip install pesq numpy`, ffmpeg, those libraries, and `cargo build --release -p mrfp-amr --example amr`;
+or `AMR` names another build of that.
 Exits with status 1 if a mean is more than 0.1 below that of the reference pair.
 """
 
 import argparse
 import ctypes
+import os
 import random
 import subprocess
 import sys
@@ -19,7 +21,7 @@ from statistics import mean
 import numpy as np
 from pesq import pesq
 
-OURS = Path(__file__).parent.parent / "target/release/examples/amr"
+OURS = Path(os.environ.get("AMR", Path(__file__).parent.parent / "target/release/examples/amr"))
 CONDITIONS = ["clean", "DTX", "3% loss"]
 LOSS = 0.03
 TOLERANCE = 0.1

@@ -99,7 +99,7 @@ impl Item {
     }
 
     pub(crate) fn title(&self) -> &str {
-        self.terms.title.as_deref().unwrap_or(&self.id)
+        self.terms.title.as_deref().filter(|title| !title.is_empty()).unwrap_or(&self.id)
     }
 
     pub(crate) fn is_live(&self) -> bool {
