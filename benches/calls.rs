@@ -2,7 +2,7 @@
 //! datagrams are also sent to a bare UDP echo, which shows what the machine itself adds. Then it sets up calls as
 //! fast as they go, with a journal and without.
 //!
-//! `cargo bench --bench calls [-- CALLS_PER_SECOND]`
+//! `cargo bench --bench calls [-- CALLS_PER_SECOND | flat-out]`
 
 use std::collections::{HashMap, VecDeque};
 use std::io::{BufRead, BufReader};
@@ -17,7 +17,11 @@ use mrfp_h248::{ContextId, Transaction, decode, text};
 
 const SECONDS: u32 = 10;
 const UNDER_WAY: u32 = 64;
-const FLAT_OUT_CALLS: u32 = 10_000;
+const SPRINT_CALLS: u32 = 500;
+const SPRINTS: u32 = 20;
+const ROUNDS: u32 = 30;
+/// For so many rounds.
+const STUDENTS_T: f64 = 2.05;
 const HOLD: Duration = Duration::from_secs(1);
 /// Nothing is repeated: a reply that takes longer than this counts as lost.
 const PATIENCE: Duration = Duration::from_secs(2);
@@ -180,49 +184,90 @@ fn echo() -> Result<SocketAddr> {
     Ok(address)
 }
 
-/// The calls a second, with 64 under way at a time that are released at once, and the CPU time of each.
-fn flat_out(state: Option<&std::path::Path>) -> Result<[f64; 2]> {
-    let (gateway, address) = Gateway::start("text", state)?;
-    let (controller, mut buffer) = (Controller::new(address, Encoding::Text)?, vec![0; 1 << 16]);
-    let (start, before) = (Instant::now(), gateway.cpu()?);
-    (0..UNDER_WAY).try_for_each(|call| controller.send(STEPS * call, ContextId::CHOOSE, start))?;
-    for _ in 0..STEPS * FLAT_OUT_CALLS {
-        let length = controller.socket.recv(&mut buffer)?;
-        let message = decode(&buffer[..length])?;
-        let [Transaction::Reply(reply)] = message.transactions() else { bail!("not a reply") };
-        ensure!(reply.error().is_none(), "{reply:?}");
-        let context = reply.result.iter().flatten().next().context("an empty reply")?.context;
-        match reply.id.0 + 1 {
-            next if next % STEPS == 0 => {
-                controller.send(next + STEPS * (UNDER_WAY - 1), ContextId::CHOOSE, start)?
-            }
-            next => controller.send(next, context, start)?,
-        }
-    }
-    let calls = f64::from(FLAT_OUT_CALLS);
-    Ok([calls / start.elapsed().as_secs_f64(), (gateway.cpu()? - before).as_secs_f64() * 1e6 / calls])
+/// A gateway that is given calls as fast as they go, and releases each at once.
+struct Runner {
+    gateway: Gateway,
+    controller: Controller,
+    calls: u32,
+    busy: Duration,
 }
 
-/// The two take turns, since the machine's speed drifts.
+impl Runner {
+    fn start(state: Option<&std::path::Path>) -> Result<Self> {
+        let (gateway, address) = Gateway::start("text", state)?;
+        Ok(Self {
+            gateway,
+            controller: Controller::new(address, Encoding::Text)?,
+            calls: 0,
+            busy: Duration::ZERO,
+        })
+    }
+
+    fn sprint(&mut self) -> Result<()> {
+        let (start, controller, mut buffer) = (Instant::now(), &self.controller, vec![0; 1 << 16]);
+        let mut calls = self.calls..self.calls + SPRINT_CALLS;
+        self.calls = calls.end;
+        let mut begin =
+            || calls.next().map_or(Ok(()), |call| controller.send(STEPS * call, ContextId::CHOOSE, start));
+        (0..UNDER_WAY).try_for_each(|_| begin())?;
+        for _ in 0..STEPS * SPRINT_CALLS {
+            let length = controller.socket.recv(&mut buffer)?;
+            let message = decode(&buffer[..length])?;
+            let [Transaction::Reply(reply)] = message.transactions() else { bail!("not a reply") };
+            ensure!(reply.error().is_none(), "{reply:?}");
+            let context = reply.result.iter().flatten().next().context("an empty reply")?.context;
+            match reply.id.0 + 1 {
+                next if next % STEPS == 0 => begin()?,
+                next => controller.send(next, context, start)?,
+            }
+        }
+        self.busy += start.elapsed();
+        Ok(())
+    }
+}
+
+/// The calls a second of new gateways, and the CPU time of each call. They take short turns in a random order, since
+/// the machine's speed drifts within seconds. Every turn counts, and so does the CPU that is used between turns.
+fn round<const N: usize>(states: [Option<&std::path::Path>; N]) -> Result<[[f64; 2]; N]> {
+    let mut runners = states.into_iter().map(Runner::start).collect::<Result<Vec<_>>>()?;
+    let before = runners.iter().map(|runner| runner.gateway.cpu()).collect::<Result<Vec<_>>>()?;
+    let mut order = Vec::from_iter(0..N);
+    for _ in 0..SPRINTS {
+        fastrand::shuffle(&mut order);
+        order.iter().try_for_each(|&index| runners[index].sprint())?;
+    }
+    let mut figures = [[0.0; 2]; N];
+    for ((runner, before), figures) in runners.iter().zip(before).zip(&mut figures) {
+        let (calls, cpu) = (f64::from(runner.calls), runner.gateway.cpu()? - before);
+        *figures = [calls / runner.busy.as_secs_f64(), cpu.as_secs_f64() * 1e6 / calls];
+    }
+    Ok(figures)
+}
+
+/// With half the width of its 95% confidence interval.
+fn mean(samples: impl Iterator<Item = f64> + Clone) -> (f64, f64) {
+    let count = samples.clone().count() as f64;
+    let mean = samples.clone().sum::<f64>() / count;
+    let variance = samples.map(|sample| (sample - mean).powi(2)).sum::<f64>() / (count - 1.0);
+    (mean, STUDENTS_T * (variance / count).sqrt())
+}
+
+/// A second gateway with no journal shows what difference the method finds where there is none.
 fn compare_flat_out() -> Result<()> {
     let mut rounds = Vec::new();
-    for _ in 0..9 {
+    for _ in 0..ROUNDS {
         let folder = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR"))?;
-        let (plain, journalled) = (flat_out(None)?, flat_out(Some(folder.path()))?);
-        rounds.push([0, 1].map(|figure| {
-            [plain[figure], journalled[figure], 100.0 * (journalled[figure] / plain[figure] - 1.0)]
-        }));
+        rounds.push(round([None, Some(folder.path()), None])?);
     }
-    println!("flat out, medians of {} rounds", rounds.len());
+    println!("flat out, means of {ROUNDS} rounds, with 95% confidence intervals");
     for (figure, name) in ["calls a second", "CPU us/call"].into_iter().enumerate() {
-        let [plain, journalled, change] = [0, 1, 2].map(|column| {
-            rounds.sort_by(|one, other| one[figure][column].total_cmp(&other[figure][column]));
-            rounds[rounds.len() / 2][figure][column]
-        });
-        let [least, most] = [0, rounds.len() - 1].map(|round| rounds[round][figure][2]);
-        println!(
-            "{name}: {plain:.0}, and {journalled:.0} with a journal: {change:+.1}% ({least:+.1} to {most:+.1})"
-        );
+        print!("{name}: {:.0}", mean(rounds.iter().map(|round| round[0][figure])).0);
+        for (other, name) in [(1, "with a journal"), (2, "again without")] {
+            let changes = rounds.iter().map(|round| 100.0 * (round[other][figure] / round[0][figure] - 1.0));
+            let (change, margin) = mean(changes);
+            print!("; {name} {change:+.1}% ± {margin:.1}");
+        }
+        println!();
     }
     Ok(())
 }
@@ -239,10 +284,10 @@ fn report(name: &str, mut times: Vec<Duration>, rate: u32, cpu: Option<Duration>
 }
 
 fn main() -> Result<()> {
-    let rate = std::env::args()
-        .skip(1)
-        .find(|each| !each.starts_with("--"))
-        .map_or(Ok(2000), |each| each.parse())?;
+    let rate = match std::env::args().skip(1).find(|each| !each.starts_with("--")).as_deref() {
+        Some("flat-out") => return compare_flat_out(),
+        rate => rate.map_or(Ok(2000), str::parse)?,
+    };
     println!("{rate} calls a second for {SECONDS} s, three transactions each; reply times in ms");
     println!("{:<14}{:>6}{:>9}{:>9}{:>9}{:>14}", "", "lost", "median", "p99", "worst", "CPU us/call");
     report("UDP echo", measure(echo()?, Encoding::Text, rate)?, rate, None)?;
