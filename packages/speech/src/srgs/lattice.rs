@@ -1,10 +1,10 @@
 //! A transcript as all the ways to read it: `23` is "two three" and "twenty three", and "um" may be nothing.
 
-use std::collections::HashSet;
+use std::sync::Arc;
 
 use super::chart::{Cost, Input, Scan};
 use super::network::Token;
-use super::words::{self, Piece, Word};
+use super::words::{self, Piece, Vocabulary, Word};
 use super::{TooMuchWork, Work, english, numbers};
 
 /// For words that are written together on one side and apart on the other.
@@ -54,7 +54,7 @@ struct Reading {
 }
 
 impl Lattice {
-    pub(super) fn new(transcript: &str, vocabulary: &HashSet<String>, is_english: bool) -> Self {
+    pub(super) fn new(transcript: &str, vocabulary: &Vocabulary, is_english: bool) -> Self {
         let units = units(&words::fold(transcript), vocabulary, is_english);
         // The positions within a unit's readings lie between its boundary and the next.
         let mut boundaries = vec![0];
@@ -94,7 +94,7 @@ impl Lattice {
     /// Recurses once for each word of a token, and those are short.
     fn read(
         &self,
-        words: &[Word],
+        words: &[Arc<Word>],
         so_far: Scan,
         found: &mut Vec<Scan>,
         work: &mut Work,
@@ -138,7 +138,7 @@ impl Input for Lattice {
     }
 }
 
-fn units(pieces: &[Piece], vocabulary: &HashSet<String>, is_english: bool) -> Vec<Unit> {
+fn units(pieces: &[Piece], vocabulary: &Vocabulary, is_english: bool) -> Vec<Unit> {
     let reading = |words, cost| Reading { words, cost, units: 1 };
     let texts: Vec<_> =
         pieces.iter().map(|piece| if let Piece::Word(text) = piece { text.as_str() } else { "" }).collect();
@@ -187,8 +187,8 @@ fn units(pieces: &[Piece], vocabulary: &HashSet<String>, is_english: bool) -> Ve
 }
 
 /// The ways to cut a word into two of the grammar's.
-fn halves(word: &str, vocabulary: &HashSet<String>) -> impl Iterator<Item = Vec<String>> {
+fn halves(word: &str, vocabulary: &Vocabulary) -> impl Iterator<Item = Vec<String>> {
     let cuts = word.char_indices().skip(1).take(words::MAX_LETTERS).map(|(at, _)| word.split_at(at));
-    cuts.filter(|(a, b)| vocabulary.contains(*a) && vocabulary.contains(*b))
+    cuts.filter(|(a, b)| vocabulary.contains(a) && vocabulary.contains(b))
         .map(|(a, b)| vec![a.into(), b.into()])
 }

@@ -2,12 +2,12 @@
 //! so neither recursion nor nested repeats multiply the size.
 
 use std::cmp::Reverse;
-use std::collections::{BinaryHeap, HashMap, HashSet};
+use std::collections::{BinaryHeap, HashMap};
 use std::sync::Arc as Shared;
 
 use super::document::{Expansion, Repeat};
 use super::script::{self, Statement};
-use super::words::{self, Word};
+use super::words::{Vocabulary, Word};
 use crate::Fault;
 
 /// Each word of a distinct token counts as one more.
@@ -27,8 +27,7 @@ pub(super) struct Network {
     pub(super) tokens: Vec<Token>,
     pub(super) tags: Vec<Tag>,
     pub(super) calls: Vec<Call>,
-    /// The folded words of all tokens.
-    pub(super) words: HashSet<String>,
+    pub(super) words: Vocabulary,
 }
 
 #[derive(Debug, Default)]
@@ -71,7 +70,7 @@ pub(super) struct Odds {
 #[derive(Debug)]
 pub(super) struct Token {
     pub(super) text: String,
-    pub(super) readings: Vec<Vec<Word>>,
+    pub(super) readings: Vec<Box<[Shared<Word>]>>,
     pub(super) is_used: bool,
 }
 
@@ -246,9 +245,8 @@ impl Builder {
     fn token(&mut self, text: &str) -> Label {
         let Network { tokens, words, .. } = &mut self.network;
         Label::Token(*self.token_ids.entry(text.to_owned()).or_insert_with(|| {
-            let readings = words::of_token(text);
-            self.arcs += readings.iter().map(Vec::len).sum::<usize>();
-            words.extend(readings.iter().flatten().map(|word| word.text.clone()));
+            let readings = words.add_token(text);
+            self.arcs += readings.iter().map(|words| words.len()).sum::<usize>();
             tokens.push(Token { text: text.to_owned(), readings, is_used: false });
             tokens.len() as u32 - 1
         }))

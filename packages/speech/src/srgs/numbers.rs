@@ -57,8 +57,18 @@ pub(super) fn readings(digits: &str) -> Vec<Vec<String>> {
     readings
 }
 
-pub(super) fn by_digit(digits: &str) -> Vec<String> {
-    digits.bytes().map(|digit| SMALL[usize::from(digit - b'0')].to_owned()).collect()
+fn digit_names(digits: &str) -> impl Iterator<Item = &'static str> {
+    digits.bytes().map(|digit| SMALL[usize::from(digit - b'0')])
+}
+
+fn by_digit(digits: &str) -> Vec<String> {
+    digit_names(digits).map(str::to_owned).collect()
+}
+
+/// How a grammar's numeral is said. One that is no cardinal is always said by digit.
+pub(super) fn in_token(digits: &str, is_by_digit: bool) -> Vec<&'static str> {
+    let whole = if is_by_digit { None } else { cardinal_words(digits, false) };
+    whole.unwrap_or_else(|| digit_names(digits).collect())
 }
 
 /// As years and times are said: "nineteen eighty four", "nine oh five", "twelve hundred".
@@ -74,12 +84,16 @@ fn by_pair(digits: &str) -> Option<Vec<String>> {
 
 /// A numeral with a leading zero has none.
 pub(super) fn cardinal(digits: &str, with_and: bool) -> Option<Vec<String>> {
+    Some(cardinal_words(digits, with_and)?.into_iter().map(str::to_owned).collect())
+}
+
+fn cardinal_words(digits: &str, with_and: bool) -> Option<Vec<&'static str>> {
     if digits.len() > MAX_DIGITS || digits.len() > 1 && digits.starts_with('0') {
         return None;
     }
     let mut words = Vec::new();
     spell(digits.parse().ok()?, with_and, &mut words);
-    Some(words.into_iter().map(str::to_owned).collect())
+    Some(words)
 }
 
 fn spell(number: u64, with_and: bool, words: &mut Vec<&'static str>) {

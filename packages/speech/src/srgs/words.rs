@@ -1,5 +1,8 @@
 //! Folds tokens and transcripts to plain words, and says how alike two words are.
 
+use std::collections::HashMap;
+use std::sync::Arc;
+
 use super::chart::Cost;
 use super::{english, numbers};
 
@@ -75,23 +78,39 @@ fn is_within(a: &str, b: &str, edits: u32) -> bool {
     [(after_a, after_b), (after_a, b), (a, after_b)].into_iter().any(|(a, b)| is_within(a, b, edits - 1))
 }
 
-/// The ways to say a token. One of mere punctuation is said by saying nothing.
-pub(super) fn of_token(text: &str) -> Vec<Vec<Word>> {
-    let pieces = fold(text);
-    let read = |is_by_digit: bool| -> Vec<String> {
-        let words = pieces.iter().flat_map(|piece| match piece {
-            Piece::Word(word) => vec![word.clone()],
-            Piece::Sign(name) => vec![(*name).to_owned()],
-            Piece::Numeral(digits) if is_by_digit => numbers::by_digit(digits),
-            Piece::Numeral(digits) => {
-                numbers::cardinal(digits, false).unwrap_or_else(|| numbers::by_digit(digits))
+/// The folded words of all tokens. Each is kept once, or a large grammar would outgrow the caches many times over.
+#[derive(Debug, Default)]
+pub(super) struct Vocabulary(HashMap<Box<str>, Arc<Word>>);
+
+impl Vocabulary {
+    pub(super) fn contains(&self, text: &str) -> bool {
+        self.0.contains_key(text)
+    }
+
+    fn enter(&mut self, text: &str) -> Arc<Word> {
+        let known = self.0.get(text).cloned();
+        known
+            .unwrap_or_else(|| Arc::clone(self.0.entry(text.into()).or_insert(Word::new(text.into()).into())))
+    }
+
+    /// The ways to say a token. One of mere punctuation is said by saying nothing.
+    pub(super) fn add_token(&mut self, text: &str) -> Vec<Box<[Arc<Word>]>> {
+        let pieces = fold(text);
+        let read = |is_by_digit: bool| {
+            let mut words = Vec::new();
+            for piece in &pieces {
+                match piece {
+                    Piece::Word(word) => words.push(word.as_str()),
+                    Piece::Sign(name) => words.push(name),
+                    Piece::Numeral(digits) => words.extend(numbers::in_token(digits, is_by_digit)),
+                }
             }
-        });
-        words.collect()
-    };
-    let mut readings = vec![read(true), read(false)];
-    readings.dedup();
-    readings.into_iter().map(|words| words.into_iter().map(Word::new).collect()).collect()
+            words
+        };
+        let [by_digit, whole] = [true, false].map(read);
+        let readings = [&by_digit, &whole].into_iter().take(1 + usize::from(by_digit != whole));
+        readings.map(|words| words.iter().map(|word| self.enter(word)).collect()).collect()
+    }
 }
 
 pub(super) fn fold(text: &str) -> Vec<Piece> {
