@@ -121,6 +121,14 @@ impl Subject {
         let id = nix::unistd::Pid::from_raw(self.process.child.id() as i32);
         Duration::from(nix::time::ClockId::pid_cpu_clock_id(id).unwrap().now().unwrap()).as_secs_f64()
     }
+
+    fn await_rest(&self) {
+        eventually(|| {
+            let before = self.cpu();
+            std::thread::sleep(Duration::from_millis(5));
+            self.cpu() == before
+        });
+    }
 }
 
 #[test]
@@ -256,25 +264,27 @@ fn scaling() {
     ];
     let mut worst = 0_f64;
     for (name, usual, requests) in cases {
-        let [small, large] = [usual, 10 * usual].map(|size| {
-            let mut subject = Subject::start();
-            let mut once = || {
-                let (requests, before) = (requests(&mut subject, size), subject.cpu());
+        let mut sides = [usual, 10 * usual].map(|size| (Subject::start(), size, f64::MAX));
+        // The two take turns, since the machine's speed drifts.
+        for _ in 0..7 {
+            for (subject, size, least) in &mut sides {
+                let (requests, before) = (requests(subject, *size), subject.cpu());
                 requests
                     .iter()
                     .map(|actions| subject.ask(actions))
                     .for_each(|reply| assert!(!reply.contains("ER="), "{reply}"));
                 subject.ask("C=*{W-S=*}");
-                subject.cpu() - before
-            };
-            (0..5).map(|_| once()).fold(f64::MAX, f64::min) * 1e3
-        });
+                // The media thread closes the legs after the reply.
+                subject.await_rest();
+                *least = least.min((subject.cpu() - before) * 1e3);
+            }
+        }
+        let [small, large] = sides.map(|(.., least)| least);
         println!(
             "{name}: {usual} take {small:.2} ms of CPU, and ten times as many {:.1} times that",
             large / small
         );
         worst = worst.max(large / small);
     }
-    // The smaller sizes fit in the caches, and their times vary twofold.
-    assert!(worst < 20.0);
+    assert!(worst < 15.0);
 }

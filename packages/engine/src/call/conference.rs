@@ -100,7 +100,7 @@ impl Call {
             }
             leg.recordings.iter_mut().for_each(|recording| recording.ear.choose(leg.id, &**LINEAR, 0, mixer));
         }
-        for leg in legs {
+        for leg in legs.iter_mut() {
             let gap = if leg.ear.goes_on() { gap } else { Gap::Break };
             if let Some(format) = leg.outbound.format()
                 && let Some(frame) = leg.ear.frame(leg.id, &*format.codec, leg.outbound.mode(), mixer)

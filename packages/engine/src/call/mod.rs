@@ -2,6 +2,7 @@
 
 mod conference;
 mod cursor;
+mod legs;
 mod playing;
 mod routing;
 
@@ -15,6 +16,7 @@ use crate::plane::{Output, Scratch};
 use crate::prefetch::{Prefetch, follow};
 use crate::{CallId, FRAME, LegId};
 pub(crate) use conference::jitter_limit;
+use legs::Legs;
 pub(crate) use playing::Playing;
 
 /// After a longer stall, the missed frames are not sent in a burst: the stream resumes after a pause.
@@ -31,8 +33,7 @@ pub(crate) struct Beat {
 
 pub(crate) struct Call {
     pub(crate) id: CallId,
-    /// In the order of their ids.
-    pub(crate) legs: Vec<Leg>,
+    pub(crate) legs: Legs,
     /// In the order of their owners.
     pub(crate) plays: Vec<Playing>,
     pub(crate) beat: Option<Beat>,
@@ -43,14 +44,7 @@ pub(crate) struct Call {
 
 impl Call {
     pub(crate) fn new(id: CallId) -> Self {
-        Self {
-            id,
-            legs: Vec::with_capacity(2),
-            plays: Vec::new(),
-            beat: None,
-            mixer: Mixer::default(),
-            legs_due: None,
-        }
+        Self { id, legs: Legs::new(), plays: Vec::new(), beat: None, mixer: Mixer::default(), legs_due: None }
     }
 
     pub(crate) fn position(&self, leg: LegId) -> Option<usize> {
@@ -58,7 +52,7 @@ impl Call {
     }
 
     pub(crate) fn insert(&mut self, leg: Leg) {
-        self.legs.insert(self.legs.partition_point(|each| each.id < leg.id), leg);
+        self.legs.insert(leg);
     }
 
     pub(crate) fn play(&mut self, play: Playing) {
@@ -98,8 +92,12 @@ impl Call {
 
     /// When there is work next, given that only the timers within reach of one leg may have changed.
     pub(crate) fn deadline(&mut self, changed: Option<LegId>) -> Option<Instant> {
-        let reach =
-            changed.and_then(|leg| self.position(leg)).map_or(0..self.legs.len(), |index| self.reach(index));
+        let reach = match changed.map(|leg| self.position(leg)) {
+            Some(Some(index)) => self.reach(index),
+            // One that leaves a conference costs at worst a wake-up with nothing to do.
+            Some(None) if self.legs.len() > 2 && self.beat.is_some() => 0..0,
+            _ => 0..self.legs.len(),
+        };
         let others = self.legs_due.filter(|_| reach.len() < self.legs.len());
         self.legs_due = self.legs[reach].iter().map(Leg::deadline).chain(others).min();
         self.legs_due.into_iter().chain(self.beat.map(|beat| beat.due)).min()

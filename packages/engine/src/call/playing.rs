@@ -67,7 +67,7 @@ pub(super) fn sounding(
 impl Call {
     pub(super) fn advance_plays(&mut self, gap: Gap, scratch: &mut Scratch, output: &mut Output<'_>) {
         self.plays.retain_mut(|play| play.advance(&mut scratch.pcm, output));
-        for leg in &mut self.legs {
+        for leg in self.legs.iter_mut() {
             let from_partner =
                 leg.settings.partner.into_iter().flat_map(|partner| sounding(&self.plays, partner, true));
             play_to(leg, sounding(&self.plays, leg.id, false).chain(from_partner), gap, scratch, output);
