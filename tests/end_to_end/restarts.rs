@@ -221,6 +221,27 @@ fn a_journal_that_is_torn_or_rubbish_stops_no_start_and_the_log_says_so() {
 }
 
 #[test]
+fn calls_with_which_every_process_dies_at_once_are_given_up() {
+    let (mut mrfp, _folder) = journalled(binary(), "127.0.10.9", &["--http", "127.0.10.9:9248"]);
+    let is_warm_after_crash = |mrfp: &mut Mrfp| {
+        mrfp.crash();
+        mrfp.next_request().contains("RE=\"902")
+    };
+    mrfp.request("C=${A=$}");
+    assert!((0..3).all(|_| is_warm_after_crash(&mut mrfp)));
+    // An upgrade begins the count anew, as the first of 25.
+    mrfp.process.ask("restart");
+    mrfp.next_request();
+    assert_eq!((0..30).take_while(|_| is_warm_after_crash(&mut mrfp)).count(), 24);
+    assert!(format!("{:?}", mrfp.process.log.lock().unwrap()).contains("has died within moments"));
+    assert_eq!(mrfp.process.metric("contexts"), 0.0);
+
+    (0..2).for_each(|_| _ = mrfp.request("C=${A=$}"));
+    assert!(is_warm_after_crash(&mut mrfp));
+    assert_eq!(mrfp.process.metric("contexts"), 2.0);
+}
+
+#[test]
 fn a_full_disk_refuses_no_command_and_the_journal_is_whole_again_afterwards() {
     let (folder, mut command) = (tempfile::tempdir().unwrap(), std::process::Command::new("unshare"));
     let path = folder.path().to_str().unwrap();

@@ -15,6 +15,12 @@ const SPAN: Duration = Duration::from_secs(5);
 const PATIENCE: Duration = Duration::from_secs(1);
 /// Older files are left unread.
 const MAX_BYTES: u64 = 1 << 30;
+/// The file that counts the warm starts in a row whose processes have not outlived [`TRIAL`].
+const WARM_STARTS: &str = "warm-starts";
+/// Longer than the service's watchdog waits for a thread that hangs.
+const TRIAL: Duration = Duration::from_secs(15);
+/// Giving up ends every call, while each try costs them only a moment. systemd gives up at 30.
+pub const MAX_WARM_STARTS: u32 = 25;
 
 pub struct Folder {
     path: PathBuf,
@@ -22,6 +28,7 @@ pub struct Folder {
     last_number: u64,
     /// With the time at which it was begun.
     file: Option<(File, Instant)>,
+    trial_end: Option<Instant>,
 }
 
 /// In the order of their numbers.
@@ -58,7 +65,7 @@ impl Folder {
             }
         }
         let last_number = files_in(&path).last().map_or(0, |(number, _)| *number);
-        Ok(Self { path, _lock: lock, last_number, file: None })
+        Ok(Self { path, _lock: lock, last_number, file: None, trial_end: None })
     }
 
     /// All that can be read, the oldest first.
@@ -77,8 +84,29 @@ impl Folder {
         bytes
     }
 
+    /// Counts a start that is about to go on with earlier calls. Returns false if it should not, since one of those
+    /// seems to end every process that restores it.
+    pub fn admit_warm_start(&mut self, now: Instant) -> bool {
+        let path = self.path.join(WARM_STARTS);
+        let failed = fs::read_to_string(&path).ok().and_then(|text| text.parse().ok()).unwrap_or(0);
+        if failed < MAX_WARM_STARTS {
+            // On a full disk the journal is emptied anyway.
+            let _ = fs::write(path, (failed + 1).to_string());
+            self.trial_end = Some(now + TRIAL);
+        }
+        failed < MAX_WARM_STARTS
+    }
+
+    pub fn forget_warm_starts(&mut self) {
+        self.trial_end = None;
+        let _ = fs::remove_file(self.path.join(WARM_STARTS));
+    }
+
     /// A failure may leave part of a frame, which a reader passes over.
     pub fn append(&mut self, frames: &[u8], now: Instant) -> io::Result<()> {
+        if self.trial_end.is_some_and(|end| end <= now) {
+            self.forget_warm_starts();
+        }
         let present = match self.file.take().filter(|(_, begun)| now < *begun + SPAN) {
             Some(present) => present,
             None => (self.begin_file()?, now),

@@ -8,7 +8,7 @@ mod mirror;
 
 use std::time::Duration;
 
-pub use folder::Folder;
+pub use folder::{Folder, MAX_WARM_STARTS};
 pub use frame::{Batch, Entry, Frame, Frames};
 pub use mirror::{Mirror, Redis};
 

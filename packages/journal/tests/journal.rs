@@ -53,3 +53,16 @@ fn a_folder_keeps_its_order_through_files_and_processes_and_forgets_the_old() {
     folder.erase();
     assert_eq!(folder.read(), []);
 }
+
+#[test]
+fn warm_starts_are_refused_only_after_many_in_a_row_that_died_young() {
+    let (parent, now) = (tempfile::tempdir().unwrap(), Instant::now());
+    let mut lives_for = |seconds: u64| {
+        let mut folder = Folder::open(parent.path()).unwrap();
+        let is_admitted = folder.admit_warm_start(now);
+        folder.append(&frame(0), now + Duration::from_secs(seconds)).unwrap();
+        is_admitted
+    };
+    assert!([14; 24].into_iter().chain([15]).chain([14; 25]).all(&mut lives_for));
+    assert!(!lives_for(14));
+}

@@ -2,7 +2,7 @@
 
 use std::time::{Instant, SystemTime, UNIX_EPOCH};
 
-use mrfp_journal::{Folder, Mirror};
+use mrfp_journal::{Folder, MAX_WARM_STARTS, Mirror};
 
 use super::StartError;
 use crate::Settings;
@@ -32,7 +32,7 @@ impl Keeper {
         self.folder.iter_mut().for_each(Folder::erase);
     }
 
-    /// Goes on with this machine's own calls, or else with those in Redis. Returns whether either had any state.
+    /// Goes on with this machine's own calls, or else with those in Redis. Returns whether the start is warm.
     pub(super) fn take_over(
         &mut self,
         gateway: &mut Gateway,
@@ -48,18 +48,38 @@ impl Keeper {
         });
         let (term, bytes) = claimed.unwrap_or((own.map_or(fresh, Legacy::term), Vec::new()));
         let theirs = Legacy::read(&bytes, &gateway.settings, SystemTime::now());
-        gateway.take_over(term, own.or(theirs.as_ref()), Instant::now());
-        if let (Some(folder), None) = (&mut self.folder, own) {
+        let legacy = own.or(theirs.as_ref()).filter(|_| self.admit_warm_start());
+        gateway.take_over(term, legacy, Instant::now());
+        if let Some(folder) = self.folder.as_mut().filter(|_| own.and(legacy).is_none()) {
             folder.erase();
-            // Replies are written only once. Should this fail, so will the next frame, which is reported.
-            theirs.iter().for_each(|_| _ = folder.append(&bytes, Instant::now()));
+            match legacy {
+                // Replies are written only once. Should this fail, so will the next frame, which is reported.
+                Some(_) => _ = folder.append(&bytes, Instant::now()),
+                None => folder.forget_warm_starts(),
+            }
         }
         let waker = self.waker.clone();
         self.mirror = redis
             .map(|redis| Mirror::start(redis, term, move || waker()))
             .transpose()
             .map_err(StartError::Threads)?;
-        Ok(own.is_some() || theirs.is_some())
+        Ok(legacy.is_some())
+    }
+
+    fn admit_warm_start(&mut self) -> bool {
+        let is_admitted = self.folder.as_mut().is_none_or(|folder| folder.admit_warm_start(Instant::now()));
+        if !is_admitted {
+            tracing::error!(
+                warm_starts = MAX_WARM_STARTS,
+                "starting cold, since every process that restored the calls has died within moments"
+            );
+        }
+        is_admitted
+    }
+
+    /// An end that was ordered says nothing against the calls.
+    pub(super) fn forget_warm_starts(&mut self) {
+        self.folder.iter_mut().for_each(Folder::forget_warm_starts);
     }
 
     /// A failure is reported, and refuses no command.

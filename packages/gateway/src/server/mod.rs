@@ -91,8 +91,9 @@ impl Node {
         self.keeper.write(&mut self.gateway, now);
     }
 
-    /// Writes down where all calls stand.
+    /// Writes down where all calls stand, before they are handed over.
     fn checkpoint(&mut self, now: Instant) {
+        self.keeper.forget_warm_starts();
         self.gateway.journal.iter_mut().for_each(|journal| journal.call_roll_now(now));
         self.poll(now);
     }
