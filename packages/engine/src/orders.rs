@@ -16,7 +16,7 @@ use crate::{LegId, LegStatistics, PlayId, Programme, Resumption, Steering, video
 pub enum Order {
     /// Creates the leg, and its call if it is the first. The leg is idle until it is configured.
     Open(Arc<LegStatistics>),
-    Resume(Box<Resumption>),
+    Resume(Resumption),
     Configure(Box<LegSettings>),
     Latch(Latch),
     /// Plays the items one after another, with no gap.

@@ -4,12 +4,14 @@
 
 use std::net::SocketAddr;
 
-use mrfp_h248::text::{self, Style};
+use mrfp_h248::text::{self, Descriptors, Style};
 use mrfp_h248::{
     Action, Command, ContextId, Descriptor, Message, Mid, Request, Transaction, TransactionId, Verb,
 };
 use mrfp_journal::Batch;
+use postcard::ser_flavors::Flavor;
 use serde::{Deserialize, Serialize};
+use smallvec::SmallVec;
 
 /// An entry replaces earlier ones of its kind and key, and one with no body deletes them. Replies only add up.
 pub(crate) mod kind {
@@ -25,6 +27,9 @@ pub(crate) mod kind {
     /// The name of a controller whose transaction ids are free again.
     pub(crate) const REBOOT: u8 = 7;
 }
+
+/// Nearly always of one, which needs no allocation.
+pub(crate) type Few<T> = SmallVec<[T; 1]>;
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Gateway {
@@ -49,14 +54,15 @@ pub(crate) struct Context {
     pub(crate) paths: Vec<(u32, u32, Option<u16>, bool)>,
 }
 
+/// It is written from `&str`.
 #[derive(Serialize, Deserialize)]
-pub(crate) struct Termination {
-    pub(crate) name: String,
+pub(crate) struct Termination<Text = String> {
+    pub(crate) name: Text,
     pub(crate) context: u32,
     /// It orders the members of a context.
     pub(crate) rank: u64,
-    /// A [`script`] of its descriptors, and then of the events that an embedded descriptor has replaced.
-    pub(crate) descriptors: String,
+    /// A [`Script`] of its descriptors, and then of the events that an embedded descriptor has replaced.
+    pub(crate) descriptors: Text,
     pub(crate) party: u64,
     pub(crate) latches_video: bool,
     pub(crate) is_suspended: bool,
@@ -66,7 +72,7 @@ pub(crate) struct Termination {
     pub(crate) age: u64,
     /// Its time in this context, and what had been counted before.
     pub(crate) stay: (u64, Counts),
-    pub(crate) streams: Vec<Stream>,
+    pub(crate) streams: Few<Stream<Text>>,
     pub(crate) progress: Progress,
 }
 
@@ -74,16 +80,16 @@ pub(crate) struct Termination {
 pub(crate) type Counts = [u64; 5];
 
 #[derive(Serialize, Deserialize)]
-pub(crate) struct Stream {
+pub(crate) struct Stream<Text = String> {
     /// The controller's Local and Remote, and the Remote whose formats a hold has kept.
-    pub(crate) asked: [Option<String>; 3],
+    pub(crate) asked: [Option<Text>; 3],
     /// As in an `m=` line.
-    pub(crate) medium: String,
+    pub(crate) medium: Text,
     pub(crate) address: Option<SocketAddr>,
     pub(crate) payload_type: Option<u8>,
     pub(crate) version: u32,
     /// The `a=crypto` lines of each alternative of Local, with the keys that we chose.
-    pub(crate) offered_keys: Vec<Vec<String>>,
+    pub(crate) offered_keys: Few<Vec<String>>,
     /// Ours, and the far end's.
     pub(crate) keys: Option<(Vec<String>, Option<String>)>,
     /// While latching waits: whether for another sender than the present.
@@ -94,7 +100,7 @@ pub(crate) struct Stream {
 /// What changes with no command, in the order of the streams and of the signals.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Progress {
-    pub(crate) streams: Vec<Flow>,
+    pub(crate) streams: Few<Flow>,
     pub(crate) signals: Vec<Bookmark>,
 }
 
@@ -145,7 +151,7 @@ pub(crate) struct Notice {
 pub(crate) struct Reply<'a> {
     pub(crate) sender: &'a str,
     #[serde(borrow)]
-    pub(crate) messages: Vec<Bytes<'a>>,
+    pub(crate) messages: Few<Bytes<'a>>,
 }
 
 #[derive(Deserialize)]
@@ -158,18 +164,66 @@ impl Serialize for Bytes<'_> {
     }
 }
 
-pub(crate) fn put(batch: &mut Batch, kind: u8, key: u32, body: Option<impl Serialize>) {
-    batch.put(kind, key, |bytes| body.into_iter().for_each(|body| _ = postcard::to_io(&body, &mut *bytes)));
+/// Postcard's own ways to a `Vec` go through `io::Write`, or byte by byte.
+struct Tail<'a>(&'a mut Vec<u8>);
+
+impl Flavor for Tail<'_> {
+    type Output = ();
+
+    fn try_push(&mut self, byte: u8) -> postcard::Result<()> {
+        self.0.push(byte);
+        Ok(())
+    }
+
+    fn try_extend(&mut self, bytes: &[u8]) -> postcard::Result<()> {
+        match bytes {
+            // Most numbers are of one byte, which is not worth a call.
+            &[byte] => self.0.push(byte),
+            _ => self.0.extend_from_slice(bytes),
+        }
+        Ok(())
+    }
+
+    fn finalize(self) -> postcard::Result<()> {
+        Ok(())
+    }
+}
+
+pub(crate) fn put(batch: &mut Batch, kind: u8, key: u32, body: Option<&impl Serialize>) {
+    batch.put(kind, key, |bytes| _ = body.map(|body| postcard::serialize_with_flavor(body, Tail(bytes))));
 }
 
 pub(crate) fn read<'a, T: Deserialize<'a>>(body: &'a [u8]) -> Option<T> {
     postcard::from_bytes(body).ok()
 }
 
-/// Commands with these descriptors. They name no real termination, since a binary name may not be valid text.
-pub(crate) fn script(verb: Verb, commands: impl IntoIterator<Item = Vec<Descriptor>>) -> String {
-    let commands =
-        commands.into_iter().map(|descriptors| Command::new(verb, "t".into(), descriptors)).collect();
+/// A request as text. Its commands name no real termination, since a binary name may not be valid text.
+pub(crate) struct Script<'a>(&'a mut String);
+
+impl<'a> Script<'a> {
+    pub(crate) fn new(room: &'a mut String) -> Self {
+        room.clear();
+        room.push_str("!/3 m\nT=1{C=-{");
+        Self(room)
+    }
+
+    pub(crate) fn modify(&mut self, write: impl FnOnce(&mut Descriptors<'_>)) {
+        self.0.push_str("MF=t");
+        text::append_descriptors(self.0, write);
+        self.0.push(',');
+    }
+
+    /// It must have a command.
+    pub(crate) fn finish(self) -> &'a str {
+        self.0.pop();
+        self.0.push_str("}}");
+        self.0
+    }
+}
+
+/// A [`Script`] of one command with any verb.
+pub(crate) fn script(verb: Verb, descriptors: Vec<Descriptor>) -> String {
+    let commands = vec![Command::new(verb, "t".into(), descriptors)];
     let request = Request { id: TransactionId(1), actions: vec![Action::new(ContextId::NULL, commands)] };
     text::encode(
         &Message::new(3, Mid::Device("m".into()), vec![Transaction::Request(request)]),

@@ -33,7 +33,7 @@ fn a_successor_begins_beyond_all_that_a_protected_stream_can_have_sent() {
     let position = Position { ssrc: 5, sequence: 65_000, timestamp: 9, ..Position::default() };
     let statistics = Arc::clone(&rig.phones[BOB].statistics);
     statistics.set_position(&position, rig.now());
-    rig.order(BOB, Order::Resume(Box::new(Resumption { position, latched: None, is_inherited: false })));
+    rig.order(BOB, Order::Resume(Resumption { position, latched: None, is_inherited: false }));
     let send = Crypto::fresh().unwrap().keys();
     rig.configure(BOB, |it| it.protection = Some(Arc::new(Protection { send, receive: Keys::default() })));
     rig.talk(ALICE, 500.0, 1000);

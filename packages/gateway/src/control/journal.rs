@@ -1,7 +1,6 @@
 //! What goes into the journal, and when. All that a turn has changed is in one frame, which is written before any
 //! message of that turn is sent.
 
-use std::fmt::Write;
 use std::time::{Duration, Instant};
 
 use mrfp_h248::{Mid, TransactionId};
@@ -26,13 +25,15 @@ pub(crate) struct Journal {
     /// The next roll repeats everything.
     has_gap: bool,
     last_written: Option<saved::Gateway>,
-    sender: String,
+    /// That of the last request, with its name.
+    sender: Option<(Mid, String)>,
+    script: String,
 }
 
 impl Journal {
     pub(super) fn new(term: u64, now: Instant) -> Self {
-        let (batch, rolls, last_written, sender) = Default::default();
-        Self { batch, term, next_roll: now, rolls, has_gap: true, last_written, sender }
+        let (batch, rolls, last_written, sender, script) = Default::default();
+        Self { batch, term, next_roll: now, rolls, has_gap: true, last_written, sender, script }
     }
 
     pub(crate) fn repeat_all(&mut self) {
@@ -49,28 +50,23 @@ fn notice(Queued { notice, id, .. }: &Queued) -> saved::Notice {
         id: id.map(|id| id.0),
         context: notice.context.0,
         termination: notice.command.terminations[0].as_str().into(),
-        script: saved::script(notice.command.verb, [notice.command.descriptors.clone()]),
+        script: saved::script(notice.command.verb, notice.command.descriptors.clone()),
     }
 }
 
 impl Gateway {
     pub(super) fn save_reply(&mut self, sender: &Mid, id: TransactionId, messages: &[Vec<u8>]) {
         let Some(journal) = &mut self.journal else { return };
-        journal.sender.clear();
-        let _ = write!(journal.sender, "{sender}");
+        journal.sender.take_if(|(last, _)| last != sender);
+        let (_, sender) = journal.sender.get_or_insert_with(|| (sender.clone(), sender.to_string()));
         let messages = messages.iter().map(|message| saved::Bytes(message)).collect();
-        saved::put(
-            &mut journal.batch,
-            kind::REPLY,
-            id.0,
-            Some(saved::Reply { sender: &journal.sender, messages }),
-        );
+        saved::put(&mut journal.batch, kind::REPLY, id.0, Some(&saved::Reply { sender, messages }));
     }
 
     pub(super) fn save_reboot(&mut self, sender: &Mid) {
         self.journal
             .iter_mut()
-            .for_each(|it| saved::put(&mut it.batch, kind::REBOOT, 0, Some(sender.to_string())));
+            .for_each(|it| saved::put(&mut it.batch, kind::REBOOT, 0, Some(&sender.to_string())));
     }
 
     /// Nothing is written of calls that are only half restored.
@@ -88,13 +84,13 @@ impl Gateway {
             self.outbox.mark_unsaved(is_due);
             (journal.next_roll, journal.rolls, journal.last_written) = (now + ROLL_INTERVAL, turn + 1, None);
         }
-        self.switch.save_changes(&mut journal.batch, now);
+        self.switch.save_changes(&mut journal.batch, &mut journal.script, now);
         let mut queues = std::mem::take(&mut self.outbox.unsaved);
         queues.sort_unstable();
         queues.dedup();
         for about in queues {
             let notices = self.outbox.queue(about).map(|queue| Vec::from_iter(queue.iter().map(notice)));
-            saved::put(&mut journal.batch, kind::NOTICES, about.0, notices);
+            saved::put(&mut journal.batch, kind::NOTICES, about.0, notices.as_ref());
         }
         let gateway = saved::Gateway {
             term: journal.term,

@@ -1,5 +1,6 @@
 //! A termination's stream: what the controller asked for, what was agreed, and the leg that carries it.
 
+mod asked;
 mod floor;
 mod formats;
 mod negotiate;
@@ -21,6 +22,7 @@ use mrfp_engine::{Latch, LegId, LegSettings, LegStatistics, Payload, Seat};
 use mrfp_h248::{self as h248, LocalControl, SessionText, StreamMode};
 
 use crate::packages::Properties;
+use asked::Asked;
 pub(crate) use floor::{Door, Guest, Membership};
 use formats::Kept;
 use negotiate::Reserve;
@@ -90,19 +92,10 @@ pub(crate) struct Stream {
     security: Option<Box<Security>>,
     version: u32,
     /// Only with a journal.
-    asked: Option<Box<Asked>>,
+    asked: Option<Asked>,
     /// The latching that waits for a packet, and what the last has found.
     pub(crate) latching: Option<Latch>,
     pub(crate) latched: Option<SocketAddr>,
-}
-
-/// What the offers were read from.
-#[derive(Clone, Default)]
-struct Asked {
-    local: Option<SessionText>,
-    remote: Option<SessionText>,
-    /// The Remote whose formats a hold has kept.
-    lender: Option<SessionText>,
 }
 
 impl Stream {

@@ -8,7 +8,7 @@ use mrfp_sdp::Choice;
 
 use super::negotiate::{Earlier, Reserve, negotiate};
 use super::offer::Offer;
-use super::{Door, Medium, Stream, formats, video};
+use super::{Asked, Door, Medium, Stream, formats, video};
 use crate::packages::{FLOOR, FLOOR_POLICY, LABEL, Properties, ROLE, SOURCE, Scope, VIEW};
 use crate::{Outcome, Settings};
 
@@ -108,10 +108,9 @@ impl Stream {
                     stream.local_offers =
                         if asked.local.is_some() { Vec::new() } else { self.local_offers.clone() };
                     stream.remote_offers.clear();
-                    if let Some(texts) = &mut stream.asked {
-                        texts.local =
-                            asked.local.as_ref().map(|_| SessionText::default()).or(texts.local.take());
-                        (texts.remote, texts.lender) = (None, None);
+                    if let Some(before) = &mut stream.asked {
+                        let local = asked.local.as_ref().map(|_| "").or(before.texts()[0]);
+                        *before = Asked::new([local, None, None]);
                     }
                     Some(stream.release())
                 }
@@ -145,22 +144,27 @@ impl Stream {
             self.local_offers = Offer::read_all(text, true)?;
             self.medium = medium_of(&self.local_offers).unwrap_or(self.medium);
             self.local_offers.retain(|offer| offer.port != Choice::Given(0));
-            self.asked.iter_mut().for_each(|asked| asked.local = Some(text.clone()));
         }
-        let Some(text) = remote else { return Ok(()) };
-        let before = std::mem::replace(&mut self.remote_offers, Offer::read_all(text, false)?);
-        let mut lender = self.asked.as_mut().and_then(|asked| asked.lender.take().or(asked.remote.take()));
-        match (&mut self.remote_offers[..], before.into_iter().find(formats::has_codec)) {
-            // A hold need not repeat the formats.
-            ([held], Some(before)) if held.address().is_none() && !formats::has_codec(held) => {
-                held.formats = before.formats
-            }
-            _ => lender = None,
+        let is_lent = remote.map(|text| self.read_remote(text)).transpose()?;
+        if let Some(asked) = &mut self.asked {
+            let ([old_local, old_remote, old_lender], [local, remote]) =
+                (asked.texts(), [local, remote].map(|text| text.map(SessionText::as_str)));
+            let lender = is_lent.map_or(old_lender, |is_lent| old_lender.or(old_remote).filter(|_| is_lent));
+            *asked = Asked::new([local.or(old_local), remote.or(old_remote), lender]);
         }
-        self.asked
-            .iter_mut()
-            .for_each(|asked| (asked.remote, asked.lender) = (Some(text.clone()), lender.take()));
         Ok(())
+    }
+
+    /// Returns whether it has kept the formats of the one before, which a hold need not repeat.
+    fn read_remote(&mut self, text: &SessionText) -> Outcome<bool> {
+        let before = std::mem::replace(&mut self.remote_offers, Offer::read_all(text, false)?);
+        match (&mut self.remote_offers[..], before.into_iter().find(formats::has_codec)) {
+            ([held], Some(before)) if held.address().is_none() && !formats::has_codec(held) => {
+                held.formats = before.formats;
+                Ok(true)
+            }
+            _ => Ok(false),
+        }
     }
 
     /// Negotiates between the offers. `before` is the medium that the stream has had.

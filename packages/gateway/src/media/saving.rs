@@ -39,11 +39,7 @@ impl Stream {
     /// The order that makes its leg begin at a position.
     pub(crate) fn begin_at(&self, position: Position, is_inherited: bool, now: Instant) -> Order {
         self.statistics.set_position(&position, now);
-        Order::Resume(Box::new(Resumption {
-            position,
-            latched: self.latched.filter(|_| is_inherited),
-            is_inherited,
-        }))
+        Order::Resume(Resumption { position, latched: self.latched.filter(|_| is_inherited), is_inherited })
     }
 
     pub(crate) fn flow(&self, now: Instant) -> saved::Flow {
@@ -65,11 +61,10 @@ impl Stream {
         Some(Position { ssrc, sequence, timestamp, report, spent, far_end }.after(since, rate, quota))
     }
 
-    pub(crate) fn save(&self) -> saved::Stream {
-        let texts = self.asked.as_deref().map(|Asked { local, remote, lender }| [local, remote, lender]);
+    pub(crate) fn save(&self) -> saved::Stream<&str> {
         saved::Stream {
-            asked: texts.map(|all| all.map(|text| Some(text.as_ref()?.as_str().into()))).unwrap_or_default(),
-            medium: self.medium.name().into(),
+            asked: self.asked.as_ref().map(Asked::texts).unwrap_or_default(),
+            medium: self.medium.name(),
             address: self.address,
             payload_type: self.payload_type,
             version: self.version,

@@ -42,7 +42,7 @@ impl Verdict {
         let event = EventSpec::new(format!("p/{}", self.report.event), self.report.parameters.clone());
         (
             self.how == Completion::TimeOut,
-            saved::script(Verb::Modify, [vec![Descriptor::EventBuffer(vec![event])]]),
+            saved::script(Verb::Modify, vec![Descriptor::EventBuffer(vec![event])]),
         )
     }
 

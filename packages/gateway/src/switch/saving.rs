@@ -33,24 +33,25 @@ fn sorted<T: Ord>(list: &mut Vec<T>) -> std::vec::Drain<'_, T> {
 }
 
 impl Switch {
-    pub(crate) fn save_changes(&mut self, batch: &mut Batch, now: Instant) {
+    pub(crate) fn save_changes(&mut self, batch: &mut Batch, room: &mut String, now: Instant) {
         for serial in sorted(&mut self.unsaved) {
-            saved::put(
-                batch,
-                kind::TERMINATION,
-                serial.0,
-                self.terminations.get(&serial).map(|it| it.save(now)),
-            );
+            let saved = self.terminations.get(&serial).map(|it| it.save(room, now));
+            saved::put(batch, kind::TERMINATION, serial.0, saved.as_ref());
         }
         for id in sorted(&mut self.unsaved_contexts) {
-            saved::put(batch, kind::CONTEXT, id.0, self.contexts.get(&id).map(|context| context.save()));
+            saved::put(
+                batch,
+                kind::CONTEXT,
+                id.0,
+                self.contexts.get(&id).map(|context| context.save()).as_ref(),
+            );
         }
     }
 
     /// Saves the progress of all terminations, and marks those with some numbers, and such contexts, to be saved whole.
     pub(crate) fn call_roll(&mut self, batch: &mut Batch, is_due: impl Fn(u32) -> bool, now: Instant) {
         let roll = Vec::from_iter(self.terminations.values().map(|each| (each.serial.0, each.progress(now))));
-        saved::put(batch, kind::ROLL, 0, Some(roll));
+        saved::put(batch, kind::ROLL, 0, Some(&roll));
         self.unsaved.extend(self.terminations.keys().filter(|serial| is_due(serial.0)));
         let contexts = self.contexts.iter().filter(|(id, context)| is_due(id.0) && !context.is_plain());
         self.unsaved_contexts.extend(contexts.map(|(id, _)| id));

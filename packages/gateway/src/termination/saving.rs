@@ -2,9 +2,9 @@
 
 use std::time::{Duration, Instant};
 
+use mrfp_h248::text::Descriptors;
 use mrfp_h248::{
-    Buffering, Completion, ContextId, Descriptor, Media, ServiceState, SignalEntry, Statistic,
-    TerminationState, Verb,
+    Buffering, Completion, ContextId, Descriptor, ServiceState, SignalEntry, Statistic, TerminationState,
 };
 
 use super::signal_plan::Work;
@@ -38,46 +38,43 @@ impl Termination {
         }
     }
 
-    fn descriptors(&self) -> Vec<Descriptor> {
+    fn write_descriptors(&self, out: &mut Descriptors<'_>) {
         let (detection, is_usual) = (&self.detection, self.service_state == ServiceState::InService);
         let state = TerminationState {
             service_state: (!is_usual).then_some(self.service_state),
             buffering: detection.is_lock_step().then_some(Buffering::LockStep),
             properties: self.properties.describe_settable(),
         };
-        let streams = self.streams.iter().map(|stream| stream.describe_control()).collect();
-        let media =
-            Media { state: Some(state).filter(|state| *state != TerminationState::default()), streams };
+        out.media(&state, self.streams.iter().map(|stream| stream.describe_control()));
         let (events, buffered) = (detection.events(), detection.buffered_events());
-        let chosen = |names: &Vec<_>| {
-            names.iter().cloned().map(|name| Statistic { name, values: Vec::new() }).collect()
-        };
-        let others = [
-            (media != Media::default()).then_some(Descriptor::Media(media)),
-            (!events.events.is_empty()).then(|| Descriptor::Events(events.clone())),
-            (!buffered.is_empty()).then(|| Descriptor::EventBuffer(buffered.to_vec())),
-            (!self.signals.is_empty())
-                .then(|| Descriptor::Signals(self.signals.iter().map(|each| each.entry.clone()).collect())),
-            self.statistics.as_ref().map(|names| Descriptor::Statistics(chosen(names))),
-        ];
-        others
-            .into_iter()
-            .flatten()
-            .chain(self.digit_maps.iter().cloned().map(Descriptor::DigitMap))
-            .collect()
+        if !events.events.is_empty() {
+            out.events(events);
+        }
+        if !buffered.is_empty() {
+            out.other(&Descriptor::EventBuffer(buffered.to_vec()));
+        }
+        if !self.signals.is_empty() {
+            out.signals(self.signals.iter().map(|each| &each.entry));
+        }
+        if let Some(names) = &self.statistics {
+            let chosen = names.iter().cloned().map(|name| Statistic { name, values: Vec::new() });
+            out.other(&Descriptor::Statistics(chosen.collect()));
+        }
+        self.digit_maps.iter().for_each(|map| out.other(&Descriptor::DigitMap(map.clone())));
     }
 
-    pub(crate) fn save(&self, now: Instant) -> saved::Termination {
-        let commanded = self
-            .detection
-            .commanded
-            .as_ref()
-            .map(|events| vec![Descriptor::Events(events.descriptor.clone())]);
+    /// Every command comes to this, so it borrows what it can. `room` is for the script.
+    pub(crate) fn save<'a>(&'a self, room: &'a mut String, now: Instant) -> saved::Termination<&'a str> {
+        let mut script = saved::Script::new(room);
+        script.modify(|out| self.write_descriptors(out));
+        if let Some(commanded) = &self.detection.commanded {
+            script.modify(|out| out.events(&commanded.descriptor));
+        }
         saved::Termination {
-            name: self.id.as_str().into(),
+            name: self.id.as_str(),
             context: self.context.0,
             rank: self.rank,
-            descriptors: saved::script(Verb::Modify, [self.descriptors()].into_iter().chain(commanded)),
+            descriptors: script.finish(),
             party: self.party,
             latches_video: self.latches_video,
             is_suspended: self.detection.suspended,

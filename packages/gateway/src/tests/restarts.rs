@@ -200,3 +200,17 @@ fn an_entry_whose_name_is_taken_or_cannot_be_written_is_left_out() {
         assert_eq!((rig.ok("C=*{S=*{AT{}}}"), rig.idle_ports()), ("C=1{S=rtp/1}".into(), 500));
     }
 }
+
+#[test]
+fn a_hold_keeps_its_formats_through_changes_and_crashes() {
+    let mut rig = journalled(|_| ());
+    let (local, hold) = ("M{L{m=audio $ RTP/AVP $\n}}", "M{R{c=IN IP4 0.0.0.0\nm=audio 0 RTP/AVP 96\n}}");
+    rig.ok("C=${A=${M{R{c=IN IP4 @IP\nm=audio 7000 RTP/AVP 96\na=rtpmap:96 AMR-WB/16000\n}}}}");
+    for change in [hold, local, hold, "M{O{MO=IN}}"] {
+        rig.modify(change);
+        let before = rig.audit("M");
+        rig.crash(100);
+        assert!(before.contains("AMR-WB") && !before.contains("PCMA"), "{before}");
+        assert_eq!(rig.audit("M"), before, "{change}");
+    }
+}

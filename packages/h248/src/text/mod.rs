@@ -5,7 +5,7 @@ mod token;
 mod write;
 
 pub use read::decode;
-pub use write::{Style, encode};
+pub use write::{Descriptors, Style, append_descriptors, encode};
 
 const SAFE: u8 = 1;
 const NAME: u8 = 2;

@@ -1,11 +1,13 @@
 //! The choice among descriptors; Media, ServiceChange and the small ones.
 
+use std::borrow::Borrow;
+
 use super::layout::IfEmpty::{DropBraces, DropItem, KeepBraces};
 use super::layout::Writer;
 use crate::text::token::{Keyword, Token};
 use crate::{
-    Descriptor, ErrorDescriptor, Media, Method, Modem, PackageVersion, ServiceAddress, Services, SessionText,
-    Statistic, Stream,
+    Descriptor, ErrorDescriptor, Method, Modem, PackageVersion, ServiceAddress, Services, SessionText,
+    Statistic, Stream, TerminationState,
 };
 
 impl Writer {
@@ -13,7 +15,8 @@ impl Writer {
         match descriptor {
             Descriptor::Media(media) => {
                 let if_empty = if in_reply { DropBraces } else { DropItem };
-                self.item(Token::Media).block(if_empty, |writer| writer.media(media));
+                self.item(Token::Media)
+                    .block(if_empty, |writer| writer.media(media.state.as_ref(), &media.streams));
             }
             Descriptor::Modem(modem) => self.modem(modem),
             Descriptor::Mux(mux) => {
@@ -70,15 +73,20 @@ impl Writer {
         self.block(DropBraces, |writer| writer.parameters(&modem.properties));
     }
 
-    fn media(&mut self, media: &Media) {
-        if let Some(state) = &media.state {
+    pub(super) fn media(
+        &mut self,
+        state: Option<&TerminationState>,
+        streams: impl IntoIterator<Item = impl Borrow<Stream>>,
+    ) {
+        if let Some(state) = state {
             self.item(Token::TerminationState).block(DropItem, |writer| {
                 writer.keyword_field(Token::ServiceStates, state.service_state);
                 writer.keyword_field(Token::Buffer, state.buffering);
                 writer.parameters(&state.properties);
             });
         }
-        for stream in &media.streams {
+        for stream in streams {
+            let stream = stream.borrow();
             self.in_stream(stream.id, |writer| writer.stream(stream));
         }
     }

@@ -62,13 +62,18 @@ impl Writer {
     }
 
     /// An empty descriptor has no braces: that is the form of version 3, and the one that all stacks read.
-    pub(super) fn signals(&mut self, entries: &[SignalEntry]) {
-        self.item(Token::Signals).list(DropBraces, entries, |writer, entry| match entry {
-            SignalEntry::Single(signal) => writer.signal(signal),
+    pub(super) fn signals<'a>(&mut self, entries: impl IntoIterator<Item = &'a SignalEntry>) {
+        self.item(Token::Signals)
+            .block(DropBraces, |writer| entries.into_iter().for_each(|entry| writer.signal_entry(entry)));
+    }
+
+    fn signal_entry(&mut self, entry: &SignalEntry) {
+        match entry {
+            SignalEntry::Single(signal) => self.signal(signal),
             SignalEntry::List { id, signals } => {
-                writer.item(Token::SignalList).equals().show(id).list(DropItem, signals, Self::signal);
+                self.item(Token::SignalList).equals().show(id).list(DropItem, signals, Self::signal);
             }
-        });
+        }
     }
 
     pub(super) fn signal(&mut self, signal: &Signal) {

@@ -29,16 +29,9 @@ pub(super) struct Writer {
 }
 
 impl Writer {
-    pub(super) fn new(style: Style, version: u8) -> Self {
+    pub(super) fn new(out: String, style: Style, version: u8) -> Self {
         let pretty = style == Style::Pretty;
-        Self {
-            out: String::with_capacity(512),
-            version,
-            pretty,
-            depth: 0,
-            fresh: true,
-            before_item: (0, true),
-        }
+        Self { out, version, pretty, depth: 0, fresh: true, before_item: (0, true) }
     }
 
     pub(super) fn text(&mut self, text: &str) -> &mut Self {

@@ -1,10 +1,12 @@
 //! The text writer. This file has the message down to its commands.
 
 mod audit;
+mod borrowed;
 mod descriptor;
 mod event;
 mod layout;
 
+pub use borrowed::{Descriptors, append_descriptors};
 use layout::IfEmpty::{DropBraces, DropItem, KeepBraces};
 use layout::Writer;
 
@@ -25,7 +27,7 @@ pub enum Style {
 
 /// Encodes a message. Values are quoted and escaped as they need; names are written as they are.
 pub fn encode(message: &Message, style: Style) -> String {
-    let mut writer = Writer::new(style, message.version);
+    let mut writer = Writer::new(String::with_capacity(512), style, message.version);
     if let Some(header) = &message.authentication {
         let (index, sequence, data) = (header.security_index, header.sequence, hex::encode(&header.data));
         writer
