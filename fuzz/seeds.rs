@@ -36,6 +36,8 @@ const DOCUMENTS: [&str; 4] = [
      <ruleref special='VOID'/></item><item><ruleref uri='#a'/></item></one-of></item></rule></grammar>",
     "#ABNF 1.0;\nmode dtmf; root $a; $a = (1 | 2)<2-> \"#\" | $<builtin:dtmf/digits?length=2>;",
 ];
+const HOOK_ANSWERS: &str = "{\"ready\":true}\n{\"bytes\":4}\nRIFF{\"error\":\"no v\\u00f6ice\"}\n\
+    {\"results\":[{\"text\":\"one\",\"confidence\":9e-1},{\"text\":\"\"}],\"other\":[null]}\n";
 const SIP: &str = "\nv: SIP/2.0/UDP a:5;branch=z9hG4bK1;rport, SIP/2.0/TCP b\nFrom: \"A\\\"\" <sip:a@b>;tag=1\nTo: tel:+2\n\
     Call-ID: c\nCSeq: 1\n INVITE\nContact: <sips:a@b;ob>\nRecord-Route: <sip:c;lr>\nr: <sip:d@e;method=BYE?Replaces=a%3B>\n\
     Content-Type: multipart/mixed;boundary=x\nContent-Length: 50\n\n--x\nContent-Type: application/sdp\n\nv=0\n--x--\n";
@@ -92,6 +94,8 @@ fn signalling(corpus: &mut Corpus) {
         let message = mrfp_h248::text::decode(text.as_bytes()).unwrap();
         let compact = mrfp_h248::text::encode(&message, mrfp_h248::text::Style::Compact);
         corpus.add("h248_text", b"", &[&compact]);
+        let packet = [&[3, 0][..], &(4 + compact.len() as u16).to_be_bytes(), compact.as_bytes()].concat();
+        corpus.add("tpkt", &[2], &[[&packet[..], &[3, 0, 0, 4], &packet].concat()]);
         mrfp_h248::ber::encode(&message).iter().for_each(|bytes| corpus.add("h248_binary", b"", &[bytes]));
         corpus.commands(&[CALL, &compact[compact.find('{').unwrap() + 1..compact.len() - 1]]);
     }
@@ -238,6 +242,7 @@ fn documents(corpus: &mut Corpus) {
         corpus.add("cmr", b"", &[request]);
     }
     DOCUMENTS.iter().for_each(|text| corpus.add("speech", b"", &[text, "call one two 21", DOCUMENTS[2]]));
+    corpus.add("hook", &[2], &[HOOK_ANSWERS]);
     [b"a", b"s"].iter().for_each(|kind| corpus.add("provisioning", *kind, &[ANNOUNCEMENT]));
     corpus.add("provisioning", b"h", &["https://[::1]:8443/a%20b.wav?var=1&sel=lang=en"]);
     corpus.add("provisioning", b"t", &[read("media-assets/tones/uk.toml")]);

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use mrfp_h248::MAX_MESSAGE_SIZE;
 use rustix::net::{RecvAncillaryBuffer, RecvFlags, ReturnFlags, recvmsg};
-use tokio::io::{AsyncReadExt, AsyncWriteExt, Interest};
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWriteExt, Interest};
 use tokio::net::tcp::{ReadHalf, WriteHalf};
 use tokio::time::timeout;
 
@@ -48,7 +48,8 @@ impl Framing {
     }
 }
 
-async fn read_tpkt(reader: &mut ReadHalf<'_>) -> io::Result<Option<Vec<u8>>> {
+/// The next message of a stream in TPKT, or `None` at its end. It needs a runtime with a clock.
+pub async fn read_tpkt(reader: &mut (impl AsyncRead + Unpin)) -> io::Result<Option<Vec<u8>>> {
     loop {
         let mut header = [0; TPKT_HEADER];
         let begun = reader.read(&mut header).await?;

@@ -5,6 +5,7 @@ mod framing;
 mod network;
 mod sctp;
 
+pub use framing::read_tpkt;
 pub use network::{Input, Network};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -1,28 +1,17 @@
 //! The protocol of a hook's command. Each message is a line of JSON, and then as many bytes as that says.
 
-use std::io::{self, BufRead, BufReader, Read, Write};
+use std::io::{BufReader, Write};
 use std::time::{Duration, Instant};
 
-use serde::Deserialize;
 use serde_json::{Value, json};
 
+use super::answer::Answer;
 use super::process::{Groups, Process};
-use super::{Error, Hypothesis, MAX_ANSWER_BYTES, Question, failed};
+use super::{Error, Hypothesis, Question, failed};
 use crate::ssml::{Gender, Utterance};
 
 /// For loading a model.
 const START_TIMEOUT: Duration = Duration::from_secs(60);
-const MAX_LINE_BYTES: u64 = 64 << 10;
-
-#[derive(Deserialize)]
-struct Answer {
-    #[serde(default)]
-    ready: bool,
-    #[serde(default)]
-    bytes: u64,
-    error: Option<String>,
-    results: Option<Vec<Hypothesis>>,
-}
 
 pub(super) struct Child {
     process: BufReader<Process>,
@@ -46,17 +35,7 @@ impl Child {
     }
 
     fn receive(&mut self) -> Result<(Answer, Vec<u8>), Error> {
-        let mut line = Vec::new();
-        if self.process.by_ref().take(MAX_LINE_BYTES).read_until(b'\n', &mut line)? == 0 {
-            return Err(io::Error::from(io::ErrorKind::UnexpectedEof).into());
-        }
-        let answer: Answer = serde_json::from_slice(&line)
-            .map_err(|error| failed(format_args!("its answer is not a line of the protocol: {error}")))?;
-        if answer.bytes > MAX_ANSWER_BYTES {
-            return Err(failed("its answer is larger than 16 MiB"));
-        }
-        let mut body = vec![0; answer.bytes as usize];
-        self.process.read_exact(&mut body)?;
+        let (answer, body) = Answer::read(&mut self.process)?;
         self.is_spoilt = false;
         answer.error.as_ref().map(failed).map_or(Ok((answer, body)), Err)
     }

@@ -1,6 +1,7 @@
 //! Engines, which all run outside this process. A [`Hook`] has a few threads, each of which waits for one request
 //! at a time, and gives up on it in time.
 
+mod answer;
 mod child;
 mod espeak;
 mod http;
@@ -16,6 +17,7 @@ use std::time::Duration;
 
 use crate::srgs::Phrases;
 use crate::ssml::{Gender, Utterance};
+pub use answer::Answer;
 pub use http::Service;
 use line::Line;
 use process::Groups;
