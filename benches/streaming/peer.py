@@ -5,8 +5,9 @@ from pathlib import Path
 
 import gi
 
+gi.require_version("Gst", "1.0")
 gi.require_version("GstRtspServer", "1.0")
-from gi.repository import GLib, Gst, GstRtspServer  # noqa: E402
+from gi.repository import GLib, Gst, GstRtspServer
 
 Gst.init(None)
 server = GstRtspServer.RTSPServer(address="127.0.0.1", service="8554", backlog=1000)

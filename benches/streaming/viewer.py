@@ -26,10 +26,12 @@ def port_pair() -> list[socket.socket]:
 
 class Viewer:
     def __init__(self, name: str) -> None:
-        self.connection = socket.create_connection(SERVER, timeout=20)
+        self.connection = socket.create_connection(SERVER, timeout=3)
         self.lines = self.connection.makefile(newline="")
         self.url, self.session = self.url_of(name), ""
         self.ports = [port_pair(), port_pair()]
+
+    def set_up(self) -> None:
         controls = re.findall(r"a=control:(\S+)", self.ask("DESCRIBE", "Accept: application/sdp"))[-2:]
         for control, pair in zip(controls, self.ports, strict=True):
             port = pair[0].getsockname()[1]
@@ -54,7 +56,7 @@ class Viewer:
             with suppress(BlockingIOError):
                 while rtp.recv(2048):
                     pass
-            rtp.settimeout(20)
+            rtp.settimeout(3)
 
     def play_until_picture(self, start: float | None) -> None:
         """Returns when the last packet of the first key frame after this PLAY has come."""
@@ -76,4 +78,5 @@ class Viewer:
         return count
 
     def close(self) -> None:
-        self.ask("TEARDOWN")
+        with suppress(OSError, ValueError):
+            self.ask("TEARDOWN")

@@ -8,7 +8,7 @@ use mrfp_mrfc::sip::Response;
 use super::request::play_time;
 use super::{Request, TIMEOUT, capabilities};
 use crate::player::{Cue, Player, Start, Tape};
-use crate::refusal::{Outcome, Refusal, UNUSABLE, require};
+use crate::refusal::{Outcome, Refusal, require};
 use crate::sdp::{self, seconds};
 use crate::sessions::Delivery;
 use crate::viewing::Viewing;
@@ -93,7 +93,7 @@ impl Viewing {
         };
         player.media.answer(&sdp::at(session.host, [0, 1].map(line)).to_string()).await?;
         let own = player.locals()[kind].as_ref().and_then(|local| sdp::address_of(local, &local.media[0]));
-        let own = own.ok_or_else(|| Refusal::new(UNUSABLE, "the MRFP cannot send that track"))?;
+        let own = own.ok_or_else(|| Refusal::new(503, "the MRFP has no room for that track"))?;
         player.tracks = tracks;
         let ([rtp, rtcp], source, port) = (ports, own.ip(), own.port());
         let transport = format!(
