@@ -15,8 +15,10 @@ use rustls::ServerConfig;
 use super::listen;
 use crate::web;
 
+type Bound = (TcpListener, SocketAddr);
+
 pub(crate) struct Sites {
-    listeners: Vec<((TcpListener, SocketAddr), Option<Arc<ServerConfig>>)>,
+    listeners: Vec<(Bound, Option<Arc<ServerConfig>>)>,
     /// As clients reach them.
     pub(crate) http: SocketAddr,
     pub(crate) https: Option<SocketAddr>,

@@ -249,6 +249,7 @@ impl Catalogue {
                 &format!("{}: what is forced ends after it begins, and within a day", content.file),
             )?;
         }
+        own.content.sort_by(|one, other| one.file.cmp(&other.file));
         for channel in &mut own.channels {
             channel.complete(&folder, beside).map_err(|cause| format!("channel {}: {cause}", channel.id))?;
         }
@@ -286,10 +287,10 @@ impl Catalogue {
 
     /// The entries for a file and for the folders that it is in, the nearest first.
     pub(crate) fn content(&self, name: &str) -> Vec<&Content> {
-        let mut found =
-            Vec::from_iter(self.content.iter().filter(|it| Path::new(name).starts_with(&it.file)));
-        found.sort_by_key(|it| std::cmp::Reverse(it.file.len()));
-        found
+        let entry = |name: &str| {
+            self.content.get(self.content.binary_search_by(|it| it.file.as_str().cmp(name)).ok()?)
+        };
+        Path::new(name).ancestors().filter_map(|path| entry(path.to_str()?)).collect()
     }
 
     pub(crate) fn channel(&self, id: &str) -> Option<&Channel> {

@@ -146,26 +146,31 @@ impl Catalogue {
     }
 
     /// It is for no younger viewers than any of its files.
+    fn made_of(&self, related: Vec<String>, mut item: Item) -> Item {
+        let ages = related.iter().flat_map(|name| self.content(name)).map(|it| it.terms().age);
+        item.terms.age = ages.fold(item.terms.age, u8::max);
+        Item { related, ..item }
+    }
+
     pub(crate) fn channel_item(&self, channel: &Channel) -> Item {
-        let (mut terms, related) =
-            (channel.terms(), Vec::from_iter(channel.parts.iter().map(|part| part.name.clone())));
-        terms.age = related
-            .iter()
-            .flat_map(|name| self.content(name))
-            .map(|it| it.terms().age)
-            .fold(terms.age, u8::max);
         let has = |kind| channel.streams.media.iter().any(|media| media.kind == kind);
         let source = if channel.feed.is_some() {
             Source::Feed(["audio", "video"].map(has))
         } else {
             Source::Playlist(channel.parts.clone())
         };
-        Item { related, ..Item::new(&channel.id, terms, source) }
+        self.made_of(
+            channel.parts.iter().map(|part| part.name.clone()).collect(),
+            Item::new(&channel.id, channel.terms(), source),
+        )
     }
 
     /// A channel or a download service.
     pub(crate) fn service_item(&self, id: &str) -> Option<Item> {
-        let download = || self.download(id).map(|it| Item::new(id, it.terms(), Source::Carousel));
+        let download = || {
+            self.download(id)
+                .map(|it| self.made_of(it.files.clone(), Item::new(id, it.terms(), Source::Carousel)))
+        };
         self.channel(id).map(|channel| self.channel_item(channel)).or_else(download)
     }
 }
@@ -200,10 +205,15 @@ impl<T: Clone + Send + 'static, const MOST: usize> Findings<T, MOST> {
             Arc::clone(known.entry(edition.clone()).or_default())
         };
         let reading = async || {
-            let _place = SURVEYORS.acquire().await;
-            aside(move || read(&edition.0)).await
+            let (_place, path) = (SURVEYORS.acquire().await, edition.0.clone());
+            aside(move || read(&path)).await
         };
-        cell.get_or_init(reading).await.clone()
+        // A fault may pass, so it is not kept.
+        cell.get_or_init(reading).await.clone().inspect_err(|_| drop(lock(&self.0).remove(&edition)))
+    }
+
+    pub(crate) fn forget(&self, path: &Path) {
+        lock(&self.0).retain(|edition, _| edition.0 != path);
     }
 }
 

@@ -115,16 +115,26 @@ impl User {
         item.forced.iter().filter(holds).cloned().collect()
     }
 
-    /// 17.1.1.2. A parent's word on the item itself comes before one on what it is made of.
+    /// 17.1.1.2.
     pub(crate) fn may_have(&self, item: &Item) -> Outcome {
         self.has_subscribed(item)?;
         let Profile { age, allowed, forbidden, .. } = &self.profile;
-        let is_suitable = age.is_none_or(|age| age >= item.terms.age)
-            && !item.related.iter().any(|id| forbidden.contains(id));
+        let is_suitable = age.is_none_or(|age| age >= item.terms.age) || allowed.contains(&item.id);
+        let is_forbidden = item.related.iter().chain([&item.id]).any(|id| forbidden.contains(id));
+        require(is_suitable && !is_forbidden, 403, "parental control does not allow it")
+    }
+
+    /// Besides [`Self::may_have`]. A file cannot be had in part.
+    pub(crate) fn may_download(&self, item: &Item) -> Outcome {
         require(
-            !forbidden.contains(&item.id) && (is_suitable || allowed.contains(&item.id)),
+            self.forced_in(item).is_empty(),
             403,
-            "parental control does not allow it",
+            "a part of it must be watched, so it is only streamed",
+        )?;
+        require(
+            !self.profile.audio_only || item.media() == Ok([true, false]),
+            403,
+            "the subscription has no pictures",
         )
     }
 }

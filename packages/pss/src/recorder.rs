@@ -8,7 +8,7 @@ use mrfp_mrfc::StreamMode;
 use mrfp_mrfc::mp::{Event, Leg, Record, Room, Stream};
 use tokio::time::{sleep, timeout};
 
-use crate::catalogue::Terms;
+use crate::catalogue::{Catalogue, Terms};
 use crate::channels::failure;
 use crate::item::{Item, Part, Source};
 use crate::player::{place_at, programme};
@@ -77,6 +77,14 @@ fn left_of(take: &Take) -> Duration {
 }
 
 impl Pss {
+    fn check_recordable(&self, service: &str) -> Outcome {
+        require(
+            self.catalogue().channel(service).is_some_and(|it| it.recordable),
+            403,
+            "it may not be recorded",
+        )
+    }
+
     /// The checks of 20.1.3. With no start, or one that has passed, it begins now.
     pub(crate) async fn book(
         &self,
@@ -87,11 +95,7 @@ impl Pss {
     ) -> Outcome<Take> {
         let (item, now) = (self.item_for(user, service).await?, Timestamp::now());
         user.account()?;
-        require(
-            self.catalogue().channel(service).is_some_and(|it| it.recordable),
-            403,
-            "it may not be recorded",
-        )?;
+        self.check_recordable(service)?;
         require((SHORTEST..=LONGEST).contains(&length), 403, "a recording lasts from a second to 6 hours")?;
         let starts = starts.map_or(now, |starts| starts.max(now));
         require(starts <= now + FURTHEST, 403, "a recording begins within a year")?;
@@ -114,7 +118,7 @@ impl Pss {
         let take = self.store.recording(&user.name, id).await?.filter(|take| take.state == State::Completed);
         let take = take.ok_or_else(Refusal::not_found)?;
         let parts = self.parts_of(&take).await;
-        if parts.is_empty() { Err(Refusal::not_found()) } else { Ok(take.item(parts)) }
+        if parts.is_empty() { Err(Refusal::not_found()) } else { Ok(take.item(&self.catalogue(), parts)) }
     }
 
     /// While it is being streamed up, it is live.
@@ -130,6 +134,7 @@ impl Pss {
 
     /// The leg that records, and the one that plays to it.
     async fn begin_take(&self, take: &Take) -> Outcome<(Leg, Option<Leg>)> {
+        self.check_recordable(&take.service)?;
         let item = self.catalogue().service_item(&take.service).ok_or_else(Refusal::not_found)?;
         let (room, player) = match programme(&item, place_at(&item, Timestamp::now()), true) {
             Some(mut play) => {
@@ -174,7 +179,9 @@ impl Pss {
     }
 
     async fn conclude(self: &Arc<Self>, mut take: Take) -> Outcome {
-        take.state = if self.parts_of(&take).await.is_empty() { State::Error } else { State::Completed };
+        let has_file =
+            (1..=take.parts).any(|attempt| self.settings.recordings.join(take.file(attempt)).exists());
+        take.state = if has_file { State::Completed } else { State::Error };
         for (owner, program) in self.store.close_take(&take).await? {
             if let Some(user) = self.store.user(&owner).await? {
                 tokio::spawn(Arc::clone(self).tell_of_take(user, program, take.clone()));
@@ -217,7 +224,9 @@ impl Pss {
         if file.is_empty() {
             return Ok(());
         }
-        let deleted = tokio::fs::remove_file(self.settings.recordings.join(file)).await;
+        let path = self.settings.recordings.join(file);
+        self.cuttings.forget(&path);
+        let deleted = tokio::fs::remove_file(path).await;
         Ok(deleted.or_else(
             |error| if error.kind() == std::io::ErrorKind::NotFound { Ok(()) } else { Err(error) },
         )?)
@@ -251,12 +260,19 @@ impl Pss {
 }
 
 impl Take {
-    pub(crate) fn item(&self, parts: Vec<Part>) -> Item {
-        let terms = Terms {
-            title: Some(format!("{}, {:.0}", self.service, self.starts)),
-            age: self.age,
-            ..Terms::default()
-        };
-        Item { related: vec![self.service.clone()], ..Item::new(&self.id, terms, Source::Files(parts)) }
+    /// It keeps to parental control as its channel did when it was booked, and as that does now.
+    pub(crate) fn item(&self, catalogue: &Catalogue, parts: Vec<Part>) -> Item {
+        let (age, mut related) =
+            catalogue.service_item(&self.service).map(|it| (it.terms.age, it.related)).unwrap_or_default();
+        let title = Some(format!("{}, {:.0}", self.service, self.starts));
+        related.push(self.service.clone());
+        Item {
+            related,
+            ..Item::new(
+                &self.id,
+                Terms { title, age: self.age.max(age), ..Terms::default() },
+                Source::Files(parts),
+            )
+        }
     }
 }

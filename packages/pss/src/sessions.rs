@@ -32,6 +32,12 @@ pub(crate) enum Delivery {
     Upstream,
 }
 
+impl Delivery {
+    pub(crate) fn is_by_http(self) -> bool {
+        matches!(self, Self::Download | Self::Dash)
+    }
+}
+
 /// What may change in a session.
 #[derive(Clone)]
 pub(crate) struct Facts {
@@ -144,6 +150,17 @@ pub(crate) struct Seat {
     pub(crate) session: Arc<Session>,
     pub(crate) facts: watch::Sender<Facts>,
     pub(crate) orders: mpsc::Receiver<Order>,
+    /// That of its last offer.
+    host: IpAddr,
+}
+
+impl Seat {
+    pub(crate) fn move_to(&mut self, host: IpAddr) {
+        let mut all = lock(&self.pss.sessions.0);
+        unlist(&mut all.by_host, &self.host, &self.session);
+        self.host = host.to_canonical();
+        all.by_host.entry(self.host).or_default().push(Arc::clone(&self.session));
+    }
 }
 
 impl Pss {
@@ -160,7 +177,7 @@ impl Pss {
         all.by_key.insert(session.key.clone(), Arc::clone(&session));
         all.by_owner.entry(user.name.clone()).or_default().push(Arc::clone(&session));
         all.by_host.entry(host).or_default().push(Arc::clone(&session));
-        Ok(Seat { pss: Arc::clone(self), session, facts: told, orders: queue })
+        Ok(Seat { pss: Arc::clone(self), session, facts: told, orders: queue, host })
     }
 }
 
@@ -177,6 +194,6 @@ impl Drop for Seat {
         let (mut all, session) = (lock(&self.pss.sessions.0), &self.session);
         all.by_key.remove(&session.key);
         unlist(&mut all.by_owner, &session.owner, session);
-        unlist(&mut all.by_host, &session.host, session);
+        unlist(&mut all.by_host, &self.host, session);
     }
 }

@@ -9,8 +9,8 @@ use tokio::time::Instant;
 use crate::item::{Item, is_users};
 use crate::player::{self, Player};
 use crate::profile::User;
-use crate::refusal::{Outcome, Refusal};
-use crate::sessions::{Delivery, Order, Reporting, Seat};
+use crate::refusal::{Outcome, Refusal, require};
+use crate::sessions::{Delivery, Facts, Order, Reporting, Seat};
 use crate::{some, until};
 
 /// Another server may have changed the user.
@@ -87,15 +87,25 @@ impl Viewing {
     }
 
     async fn review(&mut self, is_thorough: bool) -> Outcome {
-        let facts = self.seat.session.facts();
-        if facts.delivery != Delivery::Upstream && (is_thorough || is_users(&facts.item.id)) {
-            return self.look_up(&facts.item.id).await.map(drop);
+        let (pss, Facts { mut item, delivery, .. }) = (Arc::clone(&self.seat.pss), self.seat.session.facts());
+        self.user = pss.refreshed(&self.user).await?;
+        if delivery == Delivery::Upstream {
+            return pss.store.room_for(&self.user, &item.id).await.map(drop);
         }
-        self.user = self.seat.pss.refreshed(&self.user).await?;
-        match facts.delivery {
-            Delivery::Upstream => self.seat.pss.store.room_for(&self.user, &facts.item.id).await.map(drop),
-            _ => self.user.may_have(&facts.item),
+        if is_thorough || is_users(&item.id) {
+            item = Arc::new(pss.find(&self.user, &item.id).await?);
+            self.turn_to(Arc::clone(&item), delivery);
         }
+        self.user.may_have(&item)?;
+        if let Some([_, pictures]) = self.player.as_mut().map(Player::locals) {
+            require(
+                pictures.is_none() || !self.user.profile.audio_only,
+                403,
+                "the subscription has no pictures",
+            )?;
+            pss.media_for(&self.user, &item)?;
+        }
+        if delivery.is_by_http() { self.user.may_download(&item) } else { Ok(()) }
     }
 
     /// An error is why the session must end.

@@ -8,7 +8,7 @@ const CATALOGUE: &str = "
     [[channel]]\nid = 'radio'\nplaylist = ['radio.wav']
     [[channel]]\nid = 'live'\nplaylist = ['white.mp4']\nrecordable = false";
 
-fn booking(service: &str, start: &str, seconds: u32) -> String {
+pub(super) fn booking(service: &str, start: &str, seconds: u32) -> String {
     let fields = format!(
         "<ServiceID>{service}</ServiceID><RecordStartTime>{start}</RecordStartTime><RecordDuration>PT{seconds}S</RecordDuration>"
     );

@@ -193,6 +193,7 @@ fn a_user_refers_another_only_to_content_and_only_if_both_may() {
         ("carol", "bob", &film),
         ("alice", "carol", &film),
         ("alice", "nobody", &film),
+        ("alice", "bob", &to("pss@tv.example")),
         ("alice", "bob", &to("PSS_COD_film.mp4@elsewhere.example")),
         ("alice", "bob", &to("PSS_COD_radio.wav@tv.example")),
     ] {
@@ -200,6 +201,8 @@ fn a_user_refers_another_only_to_content_and_only_if_both_may() {
             .ask(sender, &format!("sip:{target}@example.org"), request, 403)
             .assert_has(&["that may not be sent to that user"]);
     }
+    let message = with_document(&film.replace("REFER", "MESSAGE"), "bookmark", "Hello");
+    server.ask("alice", "sip:bob@example.org", &message, 403);
     refer(&server, "alice", "bob", &film);
     device.finish().got("REFER").assert_has(&["REFER sip:bob@example.org"]);
 }
@@ -264,4 +267,25 @@ fn parents_prevent_allow_and_block() {
         server.manage("GET", "/users/child", Value::Null).json()["forbidden"],
         json!(["radio.wav", "film.mp4"])
     );
+}
+
+#[test]
+fn what_holds_for_a_file_holds_for_what_is_made_of_it_and_a_parent_is_not_inherited() {
+    isolated(|| {
+        let catalogue =
+            "[[content]]\nfile = 'film.mp4'\nage = 18\n[[channel]]\nid = 'news'\nplaylist = ['white.mp4']
+            [[download]]\nid = 'films'\nfiles = ['film.mp4']\nbroadcast = '233.252.0.7:4000'\nttl = 0";
+        let server = Server::start(catalogue, &[]);
+        let mut profile =
+            json!({ "age": 9, "allowed": ["news"], "parents": ["mother"], "recording_minutes": 1 });
+        server.user("child", profile.clone());
+        server.ask("child", "PSS_PVR_a", &recordings::booking("news", "0", 1), 200);
+        eventually(|| discovery::guide(&server, "child", "").len() == 4);
+        profile["forbidden"] = json!(["white.mp4"]);
+        server.user("child", profile);
+        assert_eq!(discovery::guide(&server, "child", ""), ["radio.wav"]);
+        server.user("mother", json!({}));
+        server.manage("DELETE", "/users/mother", Value::Null);
+        assert_eq!(server.manage("GET", "/users/child", Value::Null).json()["parents"], json!([]));
+    });
 }

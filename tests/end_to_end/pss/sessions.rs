@@ -138,11 +138,13 @@ fn a_switch_that_needs_more_media_gets_206_and_a_new_offer_adds_them() {
     sipp.go_on();
 }
 
+type End<'a> = &'a dyn Fn(&Received);
+
 #[test]
 fn the_network_ends_a_session_for_the_operator_for_rtsp_and_when_rights_are_lost() {
     let (server, viewer) = (Server::start(CATALOGUE, &[]), Viewer::new());
     server.user("alice", json!({ "packages": ["radio"] }));
-    let ends: [(&str, &dyn Fn(&Received)); 3] = [
+    let ends: [(&str, End<'_>); 4] = [
         ("operator", &|_| {
             _ = server.manage(
                 "DELETE",
@@ -151,6 +153,7 @@ fn the_network_ends_a_session_for_the_operator_for_rtsp_and_when_rights_are_lost
             )
         }),
         ("RTSP", &|answer| _ = Rtsp::of(&server, answer).ask("TEARDOWN", 200)),
+        ("no pictures", &|_| server.user("alice", json!({ "packages": ["radio"], "audio_only": true }))),
         ("subscription", &|_| server.user("alice", json!({}))),
     ];
     for (cause, end) in ends {
@@ -177,6 +180,7 @@ fn what_is_forced_is_announced_and_cannot_be_skipped() {
     ]);
     let mut rtsp = Rtsp::of(&server, &answer);
     rtsp.ask("SET_PARAMETER\n\nposition: 4", 405);
+    rtsp.ask("PLAY\nRange: npt=0-1", 405);
     rtsp.ask("PLAY", 200);
     ["PLAY\nRange: npt=4-", "PLAY\nScale: 2", "PAUSE"].iter().for_each(|request| _ = rtsp.ask(request, 405));
     eventually(|| rtsp.position() > 1.5);

@@ -4,8 +4,10 @@ use std::fmt::Write;
 use std::sync::Arc;
 use std::time::Duration;
 
+use axum::body::Bytes;
 use mrfp_library::{Fragments, Representation};
 use tokio::io::AsyncReadExt;
+use tokio::sync::{Semaphore, SemaphorePermit};
 
 use crate::item::{Findings, Item, MANIFEST, Part, Source, edition};
 use crate::refusal::{Outcome, Refusal, UNUSABLE, require};
@@ -13,6 +15,21 @@ use crate::xml::{DECLARATION, as_duration, escaped};
 use crate::{Pss, aside};
 
 const MAX_MANIFEST_BYTES: u64 = 4 << 20;
+
+const MAX_SEGMENT_KIB: u32 = 32 << 10;
+/// In KiB, for the segments that clients have not read yet. More wait.
+static SEGMENT_MEMORY: Semaphore = Semaphore::const_new(512 << 10);
+
+struct Segment {
+    bytes: Vec<u8>,
+    _room: SemaphorePermit<'static>,
+}
+
+impl AsRef<[u8]> for Segment {
+    fn as_ref(&self) -> &[u8] {
+        &self.bytes
+    }
+}
 
 /// Each keeps its file open.
 pub(crate) type Cuttings = Findings<Arc<Fragments>, 256>;
@@ -85,18 +102,31 @@ impl Pss {
     }
 
     /// One that is named PERIOD-REPRESENTATION-NUMBER.mp4. Number 0 initialises.
-    pub(super) async fn segment(&self, item: &Item, name: &str) -> Outcome<Vec<u8>> {
+    pub(super) async fn segment(&self, item: &Item, name: &str) -> Outcome<Bytes> {
         let numbers = name
             .strip_suffix(".mp4")
             .and_then(|it| it.split('-').map(|it| it.parse().ok()).collect::<Option<Vec<usize>>>());
         let Some(&[period, index, number]) = numbers.as_deref() else { return Err(Refusal::not_found()) };
         let fragments = self.fragments(item.parts().get(period).ok_or_else(Refusal::not_found)?).await?;
         match number.checked_sub(1) {
-            Some(segment) => aside(move || Ok(fragments.segment(index, segment)?)).await,
+            Some(segment) => {
+                let mut room = SEGMENT_MEMORY
+                    .acquire_many(MAX_SEGMENT_KIB)
+                    .await
+                    .map_err(|error| Refusal::new(503, error))?;
+                aside(move || {
+                    let bytes = fragments.segment(index, segment)?;
+                    Ok(Bytes::from_owner(Segment {
+                        _room: room.split(bytes.len() >> 10).unwrap_or(room),
+                        bytes,
+                    }))
+                })
+                .await
+            }
             None => fragments
                 .representations
                 .get(index)
-                .map(|it| it.initialisation.clone())
+                .map(|it| it.initialisation.clone().into())
                 .ok_or_else(Refusal::not_found),
         }
     }

@@ -8,6 +8,7 @@ use axum::routing::{get, post};
 use jiff::Timestamp;
 use mrfp_mrfc::sip::Message;
 use percent_encoding::percent_decode_str;
+use tokio::sync::Semaphore;
 
 use super::{Web, read, typed};
 use crate::item::{Item, MANIFEST, Source, in_path, locate};
@@ -27,6 +28,9 @@ const FRAGMENT_TYPES: [&str; 4] = ["Service", "Content", "Schedule", "Access"];
 const TELEVISION: u8 = 1;
 const RADIO: u8 = 2;
 const FILE_DOWNLOAD: u8 = 6;
+
+/// Each walks the folder of content.
+static WRITERS: Semaphore = Semaphore::const_new(2);
 
 struct Fragment {
     id: String,
@@ -89,26 +93,24 @@ impl Pss {
             .collect()
     }
 
-    /// Their files are not read, so they have no parts.
-    async fn content_for(&self, user: &User) -> Outcome<Vec<Item>> {
-        let (catalogue, folder, unread) =
-            (self.catalogue(), self.settings.content.clone(), || Source::Files(Vec::new()));
-        let files = aside(move || Ok(content_in(&folder)))
-            .await?
-            .into_iter()
-            .map(|name| catalogue.file_item(&name, unread()));
-        let takes = self
-            .store
-            .recordings(&user.name)
-            .await?
-            .into_iter()
-            .filter(|take| take.state == Progress::Completed);
+    /// Recordings and uploads. Their files are not read, so they have no parts.
+    async fn users_content(&self, user: &User) -> Outcome<Vec<Item>> {
+        let (takes, catalogue) = (self.store.recordings(&user.name).await?, self.catalogue());
+        let takes = takes
+            .iter()
+            .filter(|take| take.state == Progress::Completed)
+            .map(|take| take.item(&catalogue, Vec::new()));
         let uploads =
             self.store.visible_uploads(&user.name, None).await?.into_iter().filter(|it| !it.file.is_empty());
-        let all = files
-            .chain(takes.map(|take| take.item(Vec::new())))
-            .chain(uploads.map(|upload| upload.item(unread())));
-        Ok(all.filter(|item| user.may_have(item).is_ok()).collect())
+        Ok(takes.chain(uploads.map(|upload| upload.item(Source::Files(Vec::new())))).collect())
+    }
+
+    /// Likewise. This blocks.
+    fn content(&self) -> impl Iterator<Item = Item> {
+        let catalogue = self.catalogue();
+        content_in(&self.settings.content)
+            .into_iter()
+            .map(move |name| catalogue.file_item(&name, Source::Files(Vec::new())))
     }
 
     fn access(&self, user: &User, item: &Item, is_service: bool) -> Vec<String> {
@@ -212,10 +214,14 @@ impl Pss {
     }
 }
 
-/// OMA BCAST 5.4.3. The keys of one kind are alternatives.
 async fn guide(State(Web { pss, .. }): State<Web>, user: User, body: Body) -> Outcome<Response> {
-    let (form, version) =
-        (String::from_utf8_lossy(&read(body).await?).trim().to_owned(), Timestamp::now().as_second() as u32);
+    let (form, own, place) = (read(body).await?, pss.users_content(&user).await?, WRITERS.acquire().await);
+    aside(move || (write_guide(&pss, &user, own, String::from_utf8_lossy(&form).trim()), drop(place)).0).await
+}
+
+/// OMA BCAST 5.4.3. The keys of one kind are alternatives. This blocks.
+fn write_guide(pss: &Pss, user: &User, own: Vec<Item>, form: &str) -> Outcome<Response> {
+    let version = Timestamp::now().as_second() as u32;
     let pairs =
         form.split('&').filter(|it| !it.is_empty()).map(|pair| pair.split_once('=').unwrap_or((pair, "")));
     let pairs =
@@ -233,14 +239,15 @@ async fn guide(State(Web { pss, .. }): State<Web>, user: User, body: Body) -> Ou
     };
     let (types, ids, fragment_ids) =
         (values(&["type"]), values(&["globalServiceID", "globalContentID"]), values(&["fragmentID"]));
+    let content = pss.content().chain(own).filter(|item| user.may_have(item).is_ok());
     let items = pss
-        .services_for(&user)
+        .services_for(user)
         .into_iter()
-        .chain(pss.content_for(&user).await?)
+        .chain(content)
         .filter(|item| ids.is_empty() || ids.contains(&item.id));
     let mut fragments =
         vec![fragment("Service", ON_DEMAND, version, "", &[element("Name", Some("On demand"))])];
-    fragments.extend(items.flat_map(|item| pss.fragments_of(&user, &item, version)));
+    fragments.extend(items.flat_map(|item| pss.fragments_of(user, &item, version)));
     fragments.retain(|it| fragment_ids.is_empty() || fragment_ids.contains(&it.id));
     let wants = |kind: &str| types.is_empty() || types.iter().any(|it| it.contains(kind));
     let entry = |(number, it): (u32, &Fragment)| {

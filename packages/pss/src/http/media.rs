@@ -39,8 +39,12 @@ pub(super) fn span(value: &str, length: u64) -> Option<Range<u64>> {
     Some(start..end.min(length))
 }
 
-/// It stops when the session ends (15.7.6).
-async fn send_file(path: &std::path::Path, fields: &HeaderMap, session: Arc<Session>) -> Outcome<Response> {
+/// It stops when the session ends (15.7.6), or turns to something else.
+async fn send_file(
+    path: &std::path::Path,
+    fields: &HeaderMap,
+    (session, item): (Arc<Session>, Arc<Item>),
+) -> Outcome<Response> {
     let (_, length, changed) = crate::item::edition(path).await?;
     let tag = format!(
         "\"{length:x}-{:x}\"",
@@ -59,14 +63,18 @@ async fn send_file(path: &std::path::Path, fields: &HeaderMap, session: Arc<Sess
     let (Range { start, end }, mut file) =
         (asked.clone().unwrap_or(0..length), tokio::fs::File::open(path).await?);
     file.seek(SeekFrom::Start(start)).await?;
-    let pieces =
-        futures_util::stream::try_unfold((file.take(end - start), session), async |(mut file, session)| {
+    let pieces = futures_util::stream::try_unfold(
+        (file.take(end - start), session, item),
+        async |(mut file, session, item)| {
             let mut piece = Vec::with_capacity(file.limit().min(PIECE_BYTES) as usize);
             match file.read_buf(&mut piece).await? {
-                _ if !session.is_open() => Err(std::io::Error::other("the session has ended")),
-                length => Ok((length > 0).then_some((piece, (file, session)))),
+                _ if !session.is_open() || within(&session, &item.id).is_none() => {
+                    Err(std::io::Error::other("the session has ended"))
+                }
+                length => Ok((length > 0).then_some((piece, (file, session, item)))),
             }
-        });
+        },
+    );
     let range = asked.map(|_| (header::CONTENT_RANGE, format!("bytes {start}-{}/{length}", end - 1)));
     let status = if range.is_some() { StatusCode::PARTIAL_CONTENT } else { StatusCode::OK };
     let always = [
@@ -85,8 +93,7 @@ async fn send_file(path: &std::path::Path, fields: &HeaderMap, session: Arc<Sess
 
 /// The item of a session, and what a path names in it, if the session opens that.
 fn within<'a>(session: &Session, path: &'a str) -> Option<(Arc<Item>, &'a str)> {
-    let facts =
-        Some(session.facts()).filter(|it| [Delivery::Download, Delivery::Dash].contains(&it.delivery))?;
+    let facts = Some(session.facts()).filter(|it| it.delivery.is_by_http())?;
     let rest = path.strip_prefix(&facts.item.id)?;
     Some((facts.item, if rest.is_empty() { rest } else { rest.strip_prefix('/')? }))
 }
@@ -112,7 +119,7 @@ async fn media(
         (Source::Presentation(folder), _) => {
             let (folder, name) = (folder.clone(), name.to_owned());
             let (_, path) = aside(move || locate(&folder, &name).ok_or_else(Refusal::not_found)).await?;
-            send_file(&path, &fields, session).await
+            send_file(&path, &fields, (session, Arc::clone(&item))).await
         }
         (_, Some(number)) => {
             let part = item.parts().get(number.wrapping_sub(1)).ok_or_else(Refusal::not_found)?;
@@ -121,7 +128,8 @@ async fn media(
                 .parts()
                 .get(number)
                 .map(|_| (header::LINK, format!("<{base}part-{}>; rel=next", number + 1)));
-            Ok((AppendHeaders(next), send_file(&part.path, &fields, session).await?).into_response())
+            Ok((AppendHeaders(next), send_file(&part.path, &fields, (session, Arc::clone(&item))).await?)
+                .into_response())
         }
         _ => Ok(typed("video/mp4", pss.segment(&item, name).await?)),
     }

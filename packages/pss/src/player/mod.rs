@@ -140,11 +140,19 @@ impl Player {
         self.begin(&tape, cue.speed, sees).await?;
         let (from, since) = (tape.at.unwrap_or_default(), Instant::now());
         let due = |end: Duration| since + (end - from).div_f64(1.0 + f64::from(cue.speed) / 100.0);
-        (self.run, self.tape, self.goodbye_due) =
-            (Some(Run { from, since, end: cue.end.map(|end| (end, due(end))) }), tape, None);
-        let marks =
-            timeout(PATIENCE, self.marks()).await.map_err(|_| Refusal::new(503, "the MRFP has not begun"))?;
-        marks.map(|marks| (cue, marks))
+        (self.run, self.goodbye_due) =
+            (Some(Run { from, since, end: cue.end.map(|end| (end, due(end))) }), None);
+        let before = std::mem::replace(&mut self.tape, tape);
+        match timeout(PATIENCE, self.marks())
+            .await
+            .unwrap_or_else(|_| Err(Refusal::new(503, "the MRFP has not begun")))
+        {
+            Ok(marks) => Ok((cue, marks)),
+            Err(refusal) => {
+                self.tape = before;
+                self.stop().await.and(Err(refusal))
+            }
+        }
     }
 
     async fn begin(&mut self, tape: &Tape, speed: i8, sees: bool) -> Outcome {

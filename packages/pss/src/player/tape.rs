@@ -107,6 +107,8 @@ impl Tape {
                 };
                 cue.end = cue.end.filter(|end| *end < length);
                 self.may_seek(from)?;
+                cue.end
+                    .map_or(Ok(()), |end| Forced::allow(&self.forced, Operation::Pause, end..end + FRAME))?;
                 if cue.speed > 0 {
                     Forced::allow(
                         &self.forced,
@@ -147,8 +149,9 @@ mod tests {
     use crate::item::Part;
 
     fn tape(source: fn(Vec<Part>) -> Source, forced: &str) -> Tape {
-        let contents =
-            mrfp_library::Contents { length: Duration::from_secs(60), has_sound: true, has_pictures: false };
+        let sound = include_bytes!("../../../../media-assets/samples/caller.wav");
+        let mut contents = mrfp_library::examine(sound, Duration::MAX).unwrap();
+        contents.length = Duration::from_secs(60);
         let part = Part { name: "a".into(), path: "a".into(), contents: Ok(contents) };
         let forced = serde_json::from_str(forced).unwrap();
         Tape::new(

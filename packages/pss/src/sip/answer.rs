@@ -117,16 +117,7 @@ impl Viewing {
                 ));
             }
         };
-        require(
-            self.user.forced_in(item).is_empty(),
-            403,
-            "a part of it must be watched, so it is only streamed",
-        )?;
-        require(
-            !self.user.profile.audio_only || item.media() == Ok([true, false]),
-            403,
-            "the subscription has no pictures",
-        )?;
+        self.user.may_download(item)?;
         let mut url = format!("{scheme}://{own}/media/{}/{}", self.seat.session.key, in_path(&item.id));
         if wish.delivery == Delivery::Dash || matches!(item.source, Source::Presentation(_)) {
             pss.manifest(item).await?;

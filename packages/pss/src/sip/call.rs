@@ -66,6 +66,7 @@ impl Attendance {
         let answer = answer.map_err(|refusal| wish.refusal(refusal))?;
         viewing.player.take_if(|_| wish.delivery != Delivery::Unicast);
         viewing.turn_to(item, wish.delivery);
+        wish.host().into_iter().for_each(|host| viewing.seat.move_to(host));
         self.described = (answer.clone(), self.described.1 + u32::from(answer != self.described.0));
         self.named.clone_from(&wish.id);
         Ok(())

@@ -11,7 +11,7 @@ use crate::Pss;
 use crate::item::{MANIFEST, MPD_TYPE};
 use crate::profile::{Device, Profile, User};
 use crate::refusal::{Outcome, Refusal, require};
-use crate::sessions::{Delivery, Session};
+use crate::sessions::Session;
 use crate::xml::{self, DECLARATION, escaped};
 
 const APPLICATION: &str = "urn:org:3gpp:applications:ims-pss-mbms-service-discovery";
@@ -139,9 +139,7 @@ impl Pss {
             }
             Topic::Manifest(id) => {
                 let mut own = self.sessions.of(&user.name).into_iter().map(|session| session.facts());
-                let facts = own.find(|it| {
-                    it.item.id == *id && [Delivery::Dash, Delivery::Download].contains(&it.delivery)
-                });
+                let facts = own.find(|it| it.item.id == *id && it.delivery.is_by_http());
                 let facts =
                     facts.ok_or_else(|| Refusal::new(403, "it needs a session for that presentation"))?;
                 Ok((MPD_TYPE, self.manifest(&facts.item).await?))

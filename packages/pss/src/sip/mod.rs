@@ -23,7 +23,7 @@ use crate::{Pss, reports, sdp};
 
 /// In the URIs of our own.
 const OWN_USER: &str = "pss";
-pub(crate) const LIVE: &str = "Live Stream";
+const LIVE: &str = "Live Stream";
 pub(crate) const ON_DEMAND: &str = "PSS_COD_";
 pub(crate) const UPSTREAM: &str = "PSS_UGC_";
 /// Besides the agent's.

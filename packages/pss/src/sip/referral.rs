@@ -2,10 +2,12 @@
 
 use std::time::Duration;
 
-use mrfp_mrfc::sip::{Contact, Dial, Incoming, Message, Referral, Response, Subscription, Uri, uri_of};
+use mrfp_mrfc::sip::{
+    Contact, Dial, Incoming, Message, Method, Referral, Response, Subscription, Uri, uri_of,
+};
 use tokio::time::timeout;
 
-use super::wish::named_in;
+use super::wish::{is_live, named_in, user_in};
 use super::{ON_DEMAND, OWN_USER};
 use crate::Pss;
 use crate::profile::User;
@@ -54,7 +56,7 @@ impl Pss {
         {
             return Ok(false);
         }
-        let Some(id) = named_in(&[uri]) else { return Ok(true) };
+        let Some(id) = named_in(&[uri]) else { return Ok(is_live(&user_in(uri))) };
         self.item_for(target, &id)
             .await
             .map(|_| true)
@@ -69,10 +71,14 @@ impl Pss {
             .user_with(Uri::read(&request.uri).map_or("", |uri| uri.base))
             .await?
             .ok_or_else(refused)?;
-        self.may_pass(sender, &target, request.message.field("Refer-To"))
-            .await?
-            .then_some(())
-            .ok_or_else(refused)?;
+        self.may_pass(
+            sender,
+            &target,
+            request.message.field("Refer-To").filter(|_| request.method == Method::Refer),
+        )
+        .await?
+        .then_some(())
+        .ok_or_else(refused)?;
         require(self.agent.has_way_on(request), 480, "there is no way to that user")?;
         let identity = format!("<{}>", request.identity());
         let mut fields = Message::default()

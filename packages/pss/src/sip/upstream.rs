@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use jiff::Timestamp;
 use mrfp_mrfc::mp::{self, Leg};
 use mrfp_mrfc::sip::{Contact, Incoming};
 use mrfp_mrfc::{Happening, Media, Party};
@@ -17,6 +18,8 @@ use crate::sessions::{Delivery, Facts};
 use crate::viewing::Viewing;
 use crate::{Pss, sdp};
 
+/// A recording grows though nothing arrives.
+const SILENCE_BYTES_A_SECOND: u64 = 3100;
 const METERING_INTERVAL: Duration = Duration::from_secs(1);
 
 struct Upstream<'a> {
@@ -30,6 +33,9 @@ impl Upstream<'_> {
     /// Its file has no size until it is complete, so what has arrived counts against the quota meanwhile.
     async fn meter(&mut self) -> Outcome {
         let bytes = self.party.media.leg().ok_or(mp::Error::Lost)?.statistic("nt/or").await?.unwrap_or(0);
+        let bytes = bytes
+            + SILENCE_BYTES_A_SECOND
+                * Timestamp::now().duration_since(self.viewing.seat.session.since).as_secs().unsigned_abs();
         let noted =
             self.viewing.seat.pss.store.attach(&self.viewing.user, self.id, (self.file, bytes), false).await;
         // A database that fails ends no call.

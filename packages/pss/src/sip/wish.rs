@@ -30,12 +30,14 @@ pub(super) fn user_in(value: &str) -> String {
     Uri::read(uri_of(value)).map(|uri| uri.user().into_owned()).unwrap_or_default()
 }
 
+pub(super) fn is_live(user: &str) -> bool {
+    user.replace(['_', '-'], " ").eq_ignore_ascii_case(LIVE)
+}
+
 /// What one of some URIs names. An SCF before us may have left that only in To (8.2.3.4).
 pub(super) fn named_in(uris: &[&str]) -> Option<String> {
     let users = Vec::from_iter(uris.iter().map(|uri| user_in(uri)));
-    let is_id = |user: &&String| {
-        !["", OWN_USER].contains(&user.as_str()) && !user.replace(['_', '-'], " ").eq_ignore_ascii_case(LIVE)
-    };
+    let is_id = |user: &&String| !["", OWN_USER].contains(&user.as_str()) && !is_live(user);
     users
         .iter()
         .find_map(|user| user.strip_prefix(ON_DEMAND))

@@ -141,10 +141,13 @@ impl Store {
         require(was_there, 404, "there is no such recording")
     }
 
-    /// Those that have begun, and that no server is at.
+    /// Those that have begun and are wanted, and that no server is at.
     pub(crate) async fn due_takes(&self, now: Timestamp) -> Outcome<Vec<Take>> {
         self.takes(
-            takes!("WHERE state = 'Captured' AND starts <= $1 AND lease < $1 ORDER BY starts LIMIT 100"),
+            takes!(
+                "WHERE state = 'Captured' AND starts <= $1 AND lease < $1 \
+                    AND EXISTS (SELECT take FROM pss_recordings WHERE take = id) ORDER BY starts LIMIT 100"
+            ),
             values![now],
         )
         .await

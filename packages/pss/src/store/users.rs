@@ -111,10 +111,27 @@ impl Store {
         db.commit().await
     }
 
-    /// With all that is its own. A later user of that name must not inherit what was shared with it.
+    /// With all that is its own. A later user of that name must not inherit what others have granted it.
     pub(crate) async fn remove_user(&self, name: &str) -> Outcome {
         let mut db = self.write_for(name).await?;
         db.change("DELETE FROM pss_audiences WHERE viewer = $1", values![name]).await?;
+        let naming = db
+            .rows(
+                "SELECT name, profile FROM pss_users WHERE profile LIKE $1",
+                values![&format!("%\"{name}\"%")],
+            )
+            .await?;
+        for other in naming {
+            let User { name: other, mut profile } = read(other)?;
+            [&mut profile.parents, &mut profile.referrers]
+                .into_iter()
+                .for_each(|list| list.retain(|it| it != name));
+            db.change(
+                "UPDATE pss_users SET profile = $2 WHERE name = $1",
+                values![&other, to_json(&profile)],
+            )
+            .await?;
+        }
         db.change("DELETE FROM pss_users WHERE name = $1", values![name]).await?;
         db.commit().await
     }
