@@ -80,7 +80,7 @@ fn every_tone_that_is_offered_can_be_played_in_every_plan() {
         rig.call();
         let offered = rig.ok("C=1{AC=rtp/1{AT{SG}}}");
         let names = offered.split(['{', ',', '}']).skip(3).filter(|name| name.contains('/'));
-        let others = ["/pt", "an/ap", "/latch", "aas", "/play", "asr/"];
+        let others = ["/pt", "an/ap", "/latch", "aas", "/play", "asr/", "mrfpstr/"];
         let tones: Vec<_> = names.filter(|name| !others.iter().any(|part| name.contains(part))).collect();
         assert_eq!(tones.len(), 16 + 9 + 38);
         tones.iter().for_each(|tone| _ = rig.modify(&format!("SG{{{tone}{{btd=both}}}}")));
