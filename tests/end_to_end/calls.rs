@@ -222,7 +222,7 @@ fn a_play_is_marked_and_tells_its_position_and_a_group_needs_a_ttl() {
         values.iter().all(|(name, value)| marked.contains(&format!("{name}=[{value}]"))),
         "{marked} {values:?}"
     );
-    assert!(phone.reports().last().unwrap().bytes.windows(2).any(|it| it == [0x81, 203]));
+    eventually(|| phone.has_had_goodbye());
     for (property, group) in [("", "233.252.0.1"), (",mrfpstr/ttl=0", "224.0.0.1")] {
         let add = format!(
             "C=${{A=${{M{{O{{MO=IN{property}}},R{{v=0\nc=IN IP4 {group}\nm=audio 5004 RTP/AVP 8\n}}}}}}}}"

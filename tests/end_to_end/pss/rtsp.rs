@@ -42,7 +42,7 @@ fn a_session_pauses_goes_on_seeks_and_stops_at_the_end_of_its_range() {
     assert!(fast.field("Scale") == "2" && fast.field("Range").starts_with("npt=2.200-6.0"), "{}", fast.text);
     pause(2.5);
     assert_eq!(viewer.since(&fast).0, ["lime", "blue"]);
-    assert!(viewer.sound.reports().last().unwrap().bytes.windows(2).any(|it| it == [0x81, 203]));
+    eventually(|| viewer.sound.has_had_goodbye());
     rtsp.ask("SET_PARAMETER\n3GPP-QoE-Feedback: url=\"a\";Rebuffering_Duration={0}", 200);
     assert!(server.reports().contains(&" QoE film.mp4".into()));
     rtsp.ask("TEARDOWN", 200);

@@ -228,6 +228,11 @@ impl Phone {
             .collect()
     }
 
+    /// RTCP's BYE, which other reports may follow if the stream stays.
+    pub(crate) fn has_had_goodbye(&self) -> bool {
+        self.reports().iter().any(|report| report.bytes.windows(4).any(|it| it[..3] == [0x81, 203, 0]))
+    }
+
     pub(crate) fn reports(&self) -> Vec<Packet> {
         self.rtcp.lock().unwrap().clone()
     }
