@@ -5,11 +5,12 @@ use std::io::Read;
 use std::net::{IpAddr, SocketAddr};
 use std::path::{Path, PathBuf};
 
-use mrfp_sdp::{Choice, Connection, Session};
+use mrfp_sdp::Session;
 use serde::Deserialize;
 
 use crate::item::{self, Part};
 use crate::player::Forced;
+use crate::sdp;
 
 const MAX_BYTES: u64 = 1 << 20;
 /// An MRFP streams no more long files in one announcement.
@@ -187,11 +188,8 @@ impl Channel {
         self.streams = sessions.into_iter().next().unwrap_or_default();
         let (session, mut kinds) = (&self.streams, HashSet::new());
         let is_usable = |media: &mrfp_sdp::Media| {
-            let is_placed = matches!(
-                (media.port, session.connection_of(media)),
-                (Choice::Given(1..), Some(Connection::Address(_)))
-            );
-            ["audio", "video"].contains(&&*media.kind) && kinds.insert(media.kind.clone()) && is_placed
+            let is_placed = sdp::address_of(session, media).is_some_and(|place| place.port() != 0);
+            sdp::KINDS.contains(&&*media.kind) && kinds.insert(media.kind.clone()) && is_placed
         };
         rule(
             !session.media.is_empty() && session.media.iter().all(is_usable),
@@ -231,11 +229,9 @@ impl Catalogue {
     pub fn read(path: &Path, content: &Path) -> Result<Self, String> {
         let text = read_text(path)?;
         let mut own: Self = toml::from_str(&text).map_err(|error| {
-            let line = 1 + text
-                .bytes()
-                .take(error.span().map_or(0, |span| span.start))
-                .filter(|&it| it == b'\n')
-                .count();
+            let line = 1 + mrfp_xml::newlines(
+                &text.as_bytes()[..error.span().map_or(0, |span| span.start).min(text.len())],
+            );
             format!("line {line}: {}", error.message().replace('\n', "; "))
         })?;
         let (folder, beside) =

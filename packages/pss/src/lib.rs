@@ -188,6 +188,10 @@ impl Pss {
     fn rtsp_url(&self, id: &str) -> String {
         format!("rtsp://{}/{}", self.settings.rtsp, item::in_path(id))
     }
+
+    fn track_url(&self, id: &str, stream: u16) -> String {
+        format!("{}/trackID={stream}", self.rtsp_url(id))
+    }
 }
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use jiff::Timestamp;
 use mrfp_store::values;
-use mrfp_xml::{Element, Node};
+use mrfp_xml::Element;
 use serde::Serialize;
 
 use crate::refusal::{Outcome, require};
@@ -27,13 +27,11 @@ pub(crate) struct Report {
 /// The files that a report names, a line each (TS 26.346 9.5.3).
 pub(crate) fn read_reception(document: &[u8]) -> Outcome<String> {
     let root = xml::parse(document, "receptionReport")?;
-    let sections =
-        root.children.iter().filter_map(|node| if let Node::Element(it) = node { Some(it) } else { None });
     let file = |file: &Element| {
         let has_arrived = file.attribute("receptionSuccess").map_or(Ok(true), xml::truth)?;
         Ok(format!("{} {}", if has_arrived { "received" } else { "failed" }, xml::content(file)?))
     };
-    let lines = sections.flat_map(|section| xml::children(section, "fileURI")).map(file);
+    let lines = xml::elements(&root).flat_map(|section| xml::children(section, "fileURI")).map(file);
     lines.collect::<Outcome<Vec<_>>>().map(|lines| lines.join("\n"))
 }
 

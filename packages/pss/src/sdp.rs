@@ -66,6 +66,11 @@ pub(crate) fn kinds(media: [bool; 2]) -> impl Iterator<Item = usize> {
     (0..KINDS.len()).filter(move |&kind| media[kind])
 }
 
+/// That of a line of audio or video.
+pub(crate) fn stream_of(line: &Media) -> u16 {
+    1 + u16::from(line.kind == KINDS[1])
+}
+
 /// RFC 4570.
 pub(crate) fn source_filter(source: IpAddr) -> Field {
     field("source-filter", format_args!(" incl IN {} * {source}", Family::of(source)))
@@ -106,8 +111,7 @@ impl Pss {
                 (line.formats, line.attributes) = (agreed.formats.clone(), formats.cloned().collect());
                 line.bandwidths.clone_from(&agreed.bandwidths);
             }
-            line.attributes
-                .push(field("control", format_args!("{}/trackID={}", self.rtsp_url(&item.id), kind + 1)));
+            line.attributes.push(field("control", self.track_url(&item.id, kind as u16 + 1)));
             line
         };
         let nowhere = if self.settings.rtsp.is_ipv4() { IpAddr::from([0; 4]) } else { IpAddr::from([0; 16]) };

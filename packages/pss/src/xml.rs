@@ -21,11 +21,12 @@ pub(crate) fn parse(bytes: &[u8], name: &str) -> Outcome<Element> {
     require(root.name == name, 400, format_args!("the document must be <{name}>")).map(|()| root)
 }
 
+pub(crate) fn elements(parent: &Element) -> impl Iterator<Item = &Element> {
+    parent.children.iter().filter_map(|node| if let Node::Element(child) = node { Some(child) } else { None })
+}
+
 pub(crate) fn children<'a>(parent: &'a Element, name: &str) -> impl Iterator<Item = &'a Element> {
-    parent.children.iter().filter_map(move |node| match node {
-        Node::Element(child) if child.name == name => Some(child),
-        _ => None,
-    })
+    elements(parent).filter(move |child| child.name == name)
 }
 
 pub(crate) fn content(element: &Element) -> Outcome<&str> {

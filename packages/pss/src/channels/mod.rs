@@ -57,10 +57,6 @@ impl Job {
     }
 }
 
-fn kind_of(line: &mrfp_sdp::Media) -> u16 {
-    1 + u16::from(line.kind == sdp::KINDS[1])
-}
-
 /// Why a leg is of no more use.
 pub(crate) async fn failure(leg: &mut Leg) -> Refusal {
     loop {
@@ -77,7 +73,7 @@ pub(crate) async fn failure(leg: &mut Leg) -> Refusal {
 /// One line of a feed, which is taken only from its source.
 fn inlet(channel: &Channel, line: &mrfp_sdp::Media) -> Option<Stream> {
     let (place, mut line, mut stream) =
-        (sdp::address_of(&channel.streams, line)?, line.clone(), Stream::new(kind_of(line)));
+        (sdp::address_of(&channel.streams, line)?, line.clone(), Stream::new(sdp::stream_of(line)));
     (line.connection, line.ttl) = (None, None);
     stream.local = Some(sdp::at(place.ip(), [line.clone()]));
     // Its port is not known, so it gets no reports.
@@ -88,8 +84,10 @@ fn inlet(channel: &Channel, line: &mrfp_sdp::Media) -> Option<Stream> {
 }
 
 fn outlet(channel: &Channel, broadcast: &Session, line: &mrfp_sdp::Media) -> Option<Stream> {
-    let mut stream =
-        Stream::towards(kind_of(line), sdp::at(sdp::address_of(broadcast, line)?.ip(), [line.clone()]));
+    let mut stream = Stream::towards(
+        sdp::stream_of(line),
+        sdp::at(sdp::address_of(broadcast, line)?.ip(), [line.clone()]),
+    );
     (stream.mode, stream.ttl) = (StreamMode::SendOnly, Some(channel.ttl));
     Some(stream)
 }

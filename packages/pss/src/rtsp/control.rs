@@ -112,9 +112,13 @@ impl Viewing {
         let (cue, marks) = player.play(other, asked).await?;
         let (tape, agreed) = (player.tape.clone(), player.locals().map(|local| local?.media.pop()));
         self.turn_to(Arc::clone(&tape.item), Delivery::Unicast);
-        let url = pss.rtsp_url(&tape.item.id);
         let info = |it: &Mark| {
-            format!("url={url}/trackID={};seq={};rtptime={}", it.stream, it.sequence, it.timestamp)
+            format!(
+                "url={};seq={};rtptime={}",
+                pss.track_url(&tape.item.id, it.stream),
+                it.sequence,
+                it.timestamp
+            )
         };
         let range = match asked.start {
             Some(Start::Clock(_)) => format!(

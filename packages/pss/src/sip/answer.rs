@@ -85,10 +85,7 @@ impl Viewing {
         };
         let url = pss.rtsp_url(&item.id);
         for line in answer.media.iter_mut().filter(|line| is_open(line)) {
-            line.attributes.push(field(
-                "control",
-                format_args!("{url}/trackID={}", 1 + u8::from(line.kind == sdp::KINDS[1])),
-            ));
+            line.attributes.push(field("control", pss.track_url(&item.id, sdp::stream_of(line))));
         }
         let given = [
             Some("version=1.0".into()),

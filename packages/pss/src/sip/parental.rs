@@ -3,7 +3,6 @@
 use std::time::Duration;
 
 use mrfp_mrfc::sip::{Call, CallEvent, Message};
-use mrfp_xml::Node;
 use tokio::time::{sleep, timeout};
 
 use crate::Pss;
@@ -47,11 +46,7 @@ pub(super) fn read(document: &[u8]) -> Outcome<Vec<Ruling>> {
             program,
         })
     };
-    let all = root
-        .children
-        .iter()
-        .filter_map(|node| if let Node::Element(it) = node { Some(read_one(it)) } else { None });
-    let all = all.collect::<Outcome<Vec<_>>>()?;
+    let all = xml::elements(&root).map(read_one).collect::<Outcome<Vec<_>>>()?;
     require((1..=MAX_RULINGS).contains(&all.len()), 400, "it has 1 to 32 requests").map(|()| all)
 }
 
