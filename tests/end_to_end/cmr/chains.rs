@@ -87,9 +87,9 @@ fn two_servers_settle_whose_ringing_tone_is_played() {
             (format!("180 INVITE\nRequire: 100rel\nRSeq: 1\nAllow: UPDATE\n\n{}", bob.sdp()), ok(&bob));
         // How many UPDATEs come depends on whose MRFP is the quicker.
         let branch = r#"<label id="1"/><recv request="UPDATE" optional="true" next="2"/><recv request="CANCEL" next="3"/><label id="2"/>"#;
-        let back = r#"<nop next="1"/><label id="3"/>"#;
+        let end = r#"<label id="3"/>"#;
         let callee = Sipp::listen(
-            &["<INVITE", &ringing, "<PRACK", "200", branch, &fine, back, "200", "487 INVITE", "<ACK"],
+            &["<INVITE", &ringing, "<PRACK", "200", branch, &fine, "goto 1", end, "200", "487 INVITE", "<ACK"],
             &[],
         );
         let caller = near.call(&callee, &[&[&invite(&Phone::new(PCMA), ""), "<180"], GIVES_UP].concat());

@@ -5,7 +5,8 @@
 //! | `INVITE`, `ACK`, … | Sends a request in the dialog. |
 //! | `200`, `200 INVITE` | Answers the last request, or the last INVITE or the first REFER. |
 //! | `<183`, `<BYE`, `<?180` | Awaits a message, or allows one. |
-//! | `<nop/>`, … | Is XML of SIPp's own. |
+//! | `<label id="1"/>`, … | Is XML of SIPp's own. |
+//! | `goto 1` | Goes on at that label, after the message that was just sent. |
 //! | `wait 500`, `cue` | Waits for so many milliseconds, or for [`Sipp::cue`]. |
 //!
 //! Lines after the first are fields, which replace the usual ones, and after an empty line comes a body.
@@ -131,6 +132,11 @@ impl Scenario<'_> {
             _ if step.ends_with("/>") && step.starts_with('<') => self.xml += step,
             (Some(what), _) => self.receive(what),
             (_, Some(time)) => writeln!(self.xml, r#"<pause milliseconds="{time}"/>"#).unwrap(),
+            // A jump in a step of its own would take the next message as unexpected, if that came at once.
+            _ if let Some(label) = step.strip_prefix("goto ") => {
+                let attributes = self.xml.rfind("<send").unwrap() + "<send".len();
+                self.xml.insert_str(attributes, &format!(r#" next="{label}""#));
+            }
             _ if step == "cue" => self.receive("MESSAGE"),
             _ => self.send(step),
         }
