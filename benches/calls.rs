@@ -19,9 +19,9 @@ const SECONDS: u32 = 10;
 const UNDER_WAY: u32 = 64;
 const SPRINT_CALLS: u32 = 500;
 const SPRINTS: u32 = 20;
-const ROUNDS: u32 = 30;
+const ROUNDS: u32 = 100;
 /// For so many rounds.
-const STUDENTS_T: f64 = 2.05;
+const STUDENTS_T: f64 = 1.98;
 const HOLD: Duration = Duration::from_secs(1);
 /// Nothing is repeated: a reply that takes longer than this counts as lost.
 const PATIENCE: Duration = Duration::from_secs(2);

@@ -215,21 +215,27 @@ fn takeover() {
     mrfp.request("C=*{W-S=*}");
 }
 
-/// The share of packets that are missing over five seconds, and the longest pause.
+/// The packets of AMR-WB that are missing over five seconds, and the longest pause. They are counted between two of
+/// a stream's own timestamps, since the edges of a time would add or drop one in 250.
 fn quality(crowd: &Crowd, during: &str) {
-    let start = (crowd.take(), Instant::now()).1;
+    // Every stream has begun by then.
+    sleep(SECOND / 5);
+    let before = crowd.take();
     sleep(5 * SECOND);
     let heard = crowd.take();
-    let missing = 1.0
-        - heard.iter().map(|it| it.packets).sum::<usize>() as f64
-            / (50.0 * start.elapsed().as_secs_f64() * heard.len() as f64);
+    let stamp = |heard: &Heard| heard.last.as_ref().unwrap().timestamp();
+    let due = Vec::from_iter(
+        heard.iter().zip(&before).map(|(now, then)| stamp(now).wrapping_sub(stamp(then)) as usize / 320),
+    );
+    assert!(due.iter().all(|packets| *packets >= 245), "a stream has stopped, or fallen behind");
+    let due = due.iter().sum::<usize>();
+    let missing = due as i64 - heard.iter().map(|it| it.packets as i64).sum::<i64>();
     let longest = heard.iter().map(|it| it.longest_pause).max().unwrap();
     println!(
-        "{during}: {} calls miss {:.2}% of their packets, and pause for at most {longest:.0?}",
-        heard.len(),
-        100.0 * missing.max(0.0)
+        "{during}: {} calls miss {missing} of {due} packets, and pause for at most {longest:.0?}",
+        heard.len()
     );
-    assert!(missing < 0.005);
+    assert!(missing.unsigned_abs() as usize <= due / 1000);
 }
 
 #[test]
@@ -250,7 +256,7 @@ fn overload() {
         ),
     ] {
         let sent = flooding(from, to, datagram, || quality(&crowd, &format!("a flood of {what}")));
-        println!("    it had {} datagrams a second", sent / 5);
+        println!("    it had {:.0} datagrams a second", sent as f64 / 5.2);
     }
     sleep(SECOND);
     let start = Instant::now();

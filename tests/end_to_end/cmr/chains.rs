@@ -89,7 +89,19 @@ fn two_servers_settle_whose_ringing_tone_is_played() {
         let branch = r#"<label id="1"/><recv request="UPDATE" optional="true" next="2"/><recv request="CANCEL" next="3"/><label id="2"/>"#;
         let end = r#"<label id="3"/>"#;
         let callee = Sipp::listen(
-            &["<INVITE", &ringing, "<PRACK", "200", branch, &fine, "goto 1", end, "200", "487 INVITE", "<ACK"],
+            &[
+                "<INVITE",
+                &ringing,
+                "<PRACK",
+                "200",
+                branch,
+                &fine,
+                "goto 1",
+                end,
+                "200",
+                "487 INVITE",
+                "<ACK",
+            ],
             &[],
         );
         let caller = near.call(&callee, &[&[&invite(&Phone::new(PCMA), ""), "<180"], GIVES_UP].concat());
