@@ -2,11 +2,13 @@
 //! not outlast the machine.
 
 use std::fs::{self, DirBuilder, File, TryLockError};
-use std::io::{self, Read, Write};
+use std::io::{self, Read};
 use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
+use std::sync::mpsc::{SyncSender, sync_channel};
 use std::time::{Duration, Instant};
 
+use crate::sheet::Sheet;
 use crate::{FORMAT, MEMORY};
 
 /// How long one file is added to.
@@ -27,8 +29,10 @@ pub struct Folder {
     _lock: File,
     last_number: u64,
     /// With the time at which it was begun.
-    file: Option<(File, Instant)>,
+    file: Option<(Sheet, Instant)>,
     trial_end: Option<Instant>,
+    /// For a thread of its own. What finds that busy is done the next time.
+    chores: SyncSender<Box<dyn FnOnce() + Send>>,
 }
 
 /// In the order of their numbers.
@@ -65,7 +69,11 @@ impl Folder {
             }
         }
         let last_number = files_in(&path).last().map_or(0, |(number, _)| *number);
-        Ok(Self { path, _lock: lock, last_number, file: None, trial_end: None })
+        let (chores, queue) = sync_channel::<Box<dyn FnOnce() + Send>>(4);
+        std::thread::Builder::new()
+            .name("journal".into())
+            .spawn(move || queue.into_iter().for_each(|chore| chore()))?;
+        Ok(Self { path, _lock: lock, last_number, file: None, trial_end: None, chores })
     }
 
     /// All that can be read, the oldest first.
@@ -109,9 +117,12 @@ impl Folder {
         }
         let present = match self.file.take().filter(|(_, begun)| now < *begun + SPAN) {
             Some(present) => present,
-            None => (self.begin_file()?, now),
+            None => (Sheet::new(self.begin_file()?), now),
         };
-        self.file.insert(present).0.write_all(frames)
+        let (sheet, _) = self.file.insert(present);
+        sheet.append(frames)?;
+        sheet.extension().map(|chore| self.chores.try_send(Box::new(chore)));
+        Ok(())
     }
 
     fn begin_file(&mut self) -> io::Result<File> {
@@ -119,8 +130,8 @@ impl Folder {
         let path = self.path.join(self.last_number.to_string());
         let (file, folder) =
             (File::options().write(true).create_new(true).mode(0o600).open(path)?, self.path.clone());
-        // Deleting a large file takes milliseconds. If there is no thread for it now, there may be for the next.
-        let _ = std::thread::Builder::new().name("journal".into()).spawn(move || delete_old(&folder));
+        // Deleting a large file takes milliseconds.
+        let _ = self.chores.try_send(Box::new(move || delete_old(&folder)));
         Ok(file)
     }
 

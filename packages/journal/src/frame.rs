@@ -2,7 +2,7 @@
 //!
 //! A frame is a mark, the length and the CRC-32 of the rest, its time in microseconds since 1970 (64 bits), and its
 //! entries. An entry is its kind (8 bits), its key, its length and its body. Other numbers have 32 bits, and all are
-//! little-endian.
+//! little-endian. Zeros may stand between frames.
 
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
@@ -109,7 +109,8 @@ impl<'a> Iterator for Frames<'a> {
             }
             let skipped =
                 memchr::memmem::find(self.rest.get(1..)?, MARK).map_or(self.rest.len(), |at| at + 1);
-            (self.rest, self.damaged) = (&self.rest[skipped..], self.damaged + skipped);
+            let passed = self.rest.split_off(..skipped)?;
+            self.damaged += if passed.iter().all(|byte| *byte == 0) { 0 } else { skipped };
         }
     }
 }

@@ -5,6 +5,7 @@
 mod folder;
 mod frame;
 mod mirror;
+mod sheet;
 
 use std::time::Duration;
 

@@ -29,8 +29,8 @@ pub use operator::Operator;
 /// How long an exit waits for recordings to be complete. The next start completes the rest.
 const LAST_WRITES: Duration = Duration::from_secs(5);
 
-/// The first reply waits for them all, about a millisecond.
-const MESSAGES_IN_A_TURN: usize = 16;
+/// The first reply waits for them all, about two milliseconds.
+const MESSAGES_IN_A_TURN: usize = 32;
 
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
