@@ -105,6 +105,28 @@ impl Claim {
 /// The values for WWW-Authenticate.
 pub struct Challenge(pub Vec<String>);
 
+impl Challenge {
+    /// A client's value for Authorization, to the first that is for Digest. `request` is the method and the target.
+    pub fn answer(&self, name: &str, password: &str, request: [&str; 2]) -> Option<String> {
+        self.0.iter().find_map(|value| {
+            let (_, rest) = value.split_once(' ').filter(|(scheme, _)| scheme.eq_ignore_ascii_case("Digest"))?;
+            let all = parameters(rest);
+            let get = |name: &str| all.iter().find(|(key, _)| key == name).map(|(_, value)| value.as_str());
+            let (realm, nonce, word, own) = (get("realm")?, get("nonce")?, get("algorithm").unwrap_or("MD5"), secret());
+            let known = [("MD5", Algorithm::Md5), ("SHA-256", Algorithm::Sha256)];
+            let (_, algorithm) = known.into_iter().find(|(each, _)| each.eq_ignore_ascii_case(word))?;
+            let [user, asked] = [&[name, realm, password][..], &request].map(|parts| algorithm.hash(parts));
+            let response = algorithm.hash(&[&user, nonce, "00000001", &own, "auth", &asked]);
+            let opaque = get("opaque").map(|it| format!(", opaque=\"{it}\"")).unwrap_or_default();
+            Some(format!(
+                "Digest username=\"{name}\", realm=\"{realm}\", nonce=\"{nonce}\", uri=\"{}\", algorithm={word}, \
+                 qop=auth, nc=00000001, cnonce=\"{own}\", response=\"{response}\"{opaque}",
+                request[1]
+            ))
+        })
+    }
+}
+
 pub struct Gate {
     realm: &'static str,
     takes_basic: bool,

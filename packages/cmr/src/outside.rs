@@ -1,13 +1,11 @@
 //! The operator's servers for location, presence and notices.
 
-use std::sync::{Arc, LazyLock};
+use std::sync::LazyLock;
 use std::time::Duration;
 
-use mrfp_xml::{Element, Node};
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use tokio::sync::Semaphore;
 use ureq::Agent;
-use ureq::tls::{RootCerts, TlsConfig};
 
 pub(crate) const CONTENT_TYPE: &str = "application/vnd.oma.cmr_1_0";
 /// A call waits for a source.
@@ -16,38 +14,16 @@ const MAX_BYTES: u64 = 16 << 10;
 
 /// Each question has a thread.
 static PLACES: Semaphore = Semaphore::const_new(64);
-static AGENT: LazyLock<Agent> = LazyLock::new(|| {
-    #[expect(deprecated, reason = "ring builds with a C compiler alone")]
-    let provider = Arc::new(rustls::crypto::ring::default_provider());
-    let tls = TlsConfig::builder()
-        .root_certs(RootCerts::PlatformVerifier)
-        .unversioned_rustls_crypto_provider(provider);
-    let config =
-        Agent::config_builder().max_redirects(0).proxy(None).tls_config(tls.build()).user_agent("mrfp");
-    config.timeout_global(Some(Duration::from_secs(10))).build().into()
-});
-
-fn children(parent: &Element) -> impl Iterator<Item = &Element> {
-    parent.children.iter().filter_map(|node| if let Node::Element(child) = node { Some(child) } else { None })
-}
-
-fn find<'a>(parent: &'a Element, name: &str) -> Option<&'a Element> {
-    children(parent).find_map(|child| if child.name == name { Some(child) } else { find(child, name) })
-}
+static AGENT: LazyLock<Agent> =
+    LazyLock::new(|| mrfp_library::web_client().timeout_global(Some(Duration::from_secs(10))).build().into());
 
 /// Of PIDF, it is the first activity (RFC 4480), the city (RFC 5139) or the basic status. Of other text, the first line.
 fn gist(body: &str) -> Option<String> {
     let text = match mrfp_xml::parse(body.as_bytes()) {
         Ok(root) => {
             let activity =
-                find(&root, "activities").and_then(|all| children(all).find(|it| it.name != "note"));
-            let text = |name| {
-                if let Node::Text(text) = find(&root, name)?.children.first()? {
-                    Some(text.clone())
-                } else {
-                    None
-                }
-            };
+                root.find("activities").and_then(|all| all.elements().find(|it| it.name != "note"));
+            let text = |name| Some(root.find(name)?.text().to_owned()).filter(|text| !text.is_empty());
             activity.map(|it| it.name.clone()).or_else(|| text("A3")).or_else(|| text("basic"))?
         }
         Err(_) => body.lines().next().filter(|line| !line.starts_with('<'))?.into(),

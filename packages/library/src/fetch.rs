@@ -7,8 +7,10 @@ use std::str::FromStr;
 use std::sync::{Arc, LazyLock};
 use std::time::{Duration, Instant};
 
+use ureq::config::ConfigBuilder;
 use ureq::http::{Response, StatusCode, Uri};
 use ureq::tls::{RootCerts, TlsConfig};
+use ureq::typestate::AgentScope;
 use ureq::{Agent, Body};
 
 use crate::Error;
@@ -24,14 +26,19 @@ const TIMEOUT: Duration = Duration::from_secs(30);
 const RECHECK_TIMEOUT: Duration = Duration::from_secs(2);
 const LONGEST_FRESHNESS: Duration = Duration::from_secs(3600);
 
-static AGENT: LazyLock<Agent> = LazyLock::new(|| {
+/// The settings of an HTTP client that speaks only to the host in each URL: it has no proxy, and follows no redirect.
+#[doc(hidden)]
+pub fn web_client() -> ConfigBuilder<AgentScope> {
     let tls = TlsConfig::builder().root_certs(RootCerts::PlatformVerifier);
     #[expect(deprecated, reason = "ring builds with a C compiler alone")]
     let provider = rustls::crypto::ring::default_provider();
     let tls = tls.unversioned_rustls_crypto_provider(Arc::new(provider));
-    // Redirects are followed here, where each host is checked; a proxy would be a host that nobody named.
-    let config = Agent::config_builder().max_redirects(0).proxy(None).http_status_as_error(false);
-    config.tls_config(tls.build()).timeout_connect(Some(CONNECT_TIMEOUT)).user_agent("mrfp").build().into()
+    Agent::config_builder().max_redirects(0).proxy(None).tls_config(tls.build()).user_agent("mrfp")
+}
+
+/// Redirects are followed here, where each host is checked.
+static AGENT: LazyLock<Agent> = LazyLock::new(|| {
+    web_client().http_status_as_error(false).timeout_connect(Some(CONNECT_TIMEOUT)).build().into()
 });
 
 /// A name or address, and a port. Without a port, it stands for 80 with `http` and 443 with `https`.

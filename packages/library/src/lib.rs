@@ -27,7 +27,7 @@ pub use announcement::{Announcement, Fault, Lookup, Piece, Presentation};
 pub use asset::{Asset, LongSound, Movie};
 use cache::Cache;
 pub use check::{Contents, Finding, examine, examine_at, files_under, is_media, survey};
-pub use fetch::Host;
+pub use fetch::{Host, web_client};
 use locate::Origin;
 pub use read::{Fragments, Representation};
 use record::Store;

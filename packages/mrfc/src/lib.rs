@@ -14,10 +14,10 @@ mod preconditions;
 pub mod relay;
 pub mod services;
 pub mod sip;
+#[doc(hidden)]
+pub mod tasks;
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
-use std::sync::{Mutex, MutexGuard, PoisonError};
-use std::time::Instant;
 
 pub use client::{Client, Error, News};
 use ipnet::{IpNet, Ipv4Net};
@@ -25,10 +25,7 @@ pub use link::Link;
 pub use media::{Media, MediaError};
 pub use mrfp_h248::StreamMode;
 pub use party::{Happening, Input, Party};
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
+use tasks::{lock, sleep_until, some};
 
 fn loopback() -> Vec<IpNet> {
     vec![Ipv4Net::new_assert(Ipv4Addr::LOCALHOST, 8).trunc().into(), IpAddr::from(Ipv6Addr::LOCALHOST).into()]
@@ -36,16 +33,4 @@ fn loopback() -> Vec<IpNet> {
 
 fn covers(networks: &[IpNet], host: IpAddr) -> bool {
     networks.iter().any(|network| network.contains(&host.to_canonical()))
-}
-
-/// With `None` it never ends.
-async fn some<T>(future: Option<impl Future<Output = T>>) -> T {
-    match future {
-        Some(future) => future.await,
-        None => std::future::pending().await,
-    }
-}
-
-async fn sleep_until(time: Option<Instant>) {
-    some(time.map(|time| tokio::time::sleep_until(time.into()))).await;
 }

@@ -24,14 +24,15 @@ mod xml;
 
 use std::net::{IpAddr, SocketAddr};
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 pub use catalogue::Catalogue;
 use mrfp_mrfc::mp::{IpNet, Pool};
 use mrfp_mrfc::sip::{Agent, Requests};
+use mrfp_mrfc::tasks::{lock, some};
 pub use sdp::AUDIO_CODECS;
 use tokio::net::TcpListener;
 use tokio::sync::watch;
@@ -194,20 +195,8 @@ impl Pss {
     }
 }
 
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
 fn is_loopback(host: IpAddr) -> bool {
     host.to_canonical().is_loopback()
-}
-
-/// With `None` it never ends.
-async fn some<T>(future: Option<impl Future<Output = T>>) -> T {
-    match future {
-        Some(future) => future.await,
-        None => std::future::pending().await,
-    }
 }
 
 async fn until(time: Option<tokio::time::Instant>) {

@@ -31,7 +31,7 @@ pub(crate) fn read_reception(document: &[u8]) -> Outcome<String> {
         let has_arrived = file.attribute("receptionSuccess").map_or(Ok(true), xml::truth)?;
         Ok(format!("{} {}", if has_arrived { "received" } else { "failed" }, xml::content(file)?))
     };
-    let lines = xml::elements(&root).flat_map(|section| xml::children(section, "fileURI")).map(file);
+    let lines = root.elements().flat_map(|section| xml::children(section, "fileURI")).map(file);
     lines.collect::<Outcome<Vec<_>>>().map(|lines| lines.join("\n"))
 }
 

@@ -1,12 +1,12 @@
 //! Reading the standard's documents, and writing text into ours. Namespaces are not compared, since several of its
 //! schemas have none.
 
-use std::fmt::Display;
 use std::time::Duration;
 
 use jiff::tz::TimeZone;
 use jiff::{Span, SpanRelativeTo, Timestamp};
-use mrfp_xml::{Element, Node};
+use mrfp_xml::Element;
+pub(crate) use mrfp_xml::{escaped, optional as element};
 
 use crate::refusal::{Outcome, Refusal, require};
 
@@ -21,16 +21,12 @@ pub(crate) fn parse(bytes: &[u8], name: &str) -> Outcome<Element> {
     require(root.name == name, 400, format_args!("the document must be <{name}>")).map(|()| root)
 }
 
-pub(crate) fn elements(parent: &Element) -> impl Iterator<Item = &Element> {
-    parent.children.iter().filter_map(|node| if let Node::Element(child) = node { Some(child) } else { None })
-}
-
 pub(crate) fn children<'a>(parent: &'a Element, name: &str) -> impl Iterator<Item = &'a Element> {
-    elements(parent).filter(move |child| child.name == name)
+    parent.elements().filter(move |child| child.name == name)
 }
 
 pub(crate) fn content(element: &Element) -> Outcome<&str> {
-    let text = if let Some(Node::Text(text)) = element.children.first() { text.trim() } else { "" };
+    let text = element.text();
     let is_short = text.chars().count() <= MAX_TEXT_CHARS;
     require(is_short, 400, element.fault(format!("<{}> has at most 512 characters", element.name)))
         .map(|()| text)
@@ -71,16 +67,6 @@ pub(crate) fn truth(text: &str) -> Outcome<bool> {
         format_args!("{text} is neither true nor false"),
     )?;
     Ok(matches!(text, "true" | "1"))
-}
-
-/// For content, and for the value of an attribute.
-pub(crate) fn escaped(text: impl Display) -> String {
-    quick_xml::escape::escape(text.to_string().replace(|each| !mrfp_xml::is_legal(each), " ")).into_owned()
-}
-
-/// An element with some text, or with none nothing.
-pub(crate) fn element(name: &str, text: Option<impl Display>) -> String {
-    text.map(|text| format!("<{name}>{}</{name}>", escaped(text))).unwrap_or_default()
 }
 
 #[cfg(test)]

@@ -55,6 +55,27 @@ impl Element {
         self.attributes.iter().find(|(key, _)| key == name).map(|(_, value)| value.as_str())
     }
 
+    pub fn elements(&self) -> impl Iterator<Item = &Self> {
+        self.children
+            .iter()
+            .filter_map(|node| if let Node::Element(child) = node { Some(child) } else { None })
+    }
+
+    /// The first with a name, in any namespace.
+    pub fn child(&self, name: &str) -> Option<&Self> {
+        self.elements().find(|child| child.name == name)
+    }
+
+    /// Likewise, at any depth.
+    pub fn find(&self, name: &str) -> Option<&Self> {
+        self.elements().find_map(|child| if child.name == name { Some(child) } else { child.find(name) })
+    }
+
+    /// What comes before any child, trimmed.
+    pub fn text(&self) -> &str {
+        if let Some(Node::Text(text)) = self.children.first() { text.trim() } else { "" }
+    }
+
     pub fn fault(&self, cause: impl AsRef<str>) -> Fault {
         Fault::new(self.line, cause)
     }
@@ -125,6 +146,16 @@ pub fn decode(bytes: &[u8], declared: Option<&[u8]>) -> Result<String, Fault> {
         return Err(Fault::new(line, format!("bytes that are not {}", encoding.name())));
     }
     Ok(text)
+}
+
+/// For content, and for the value of an attribute. What no document may hold becomes a space.
+pub fn escaped(text: impl std::fmt::Display) -> String {
+    quick_xml::escape::escape(text.to_string().replace(|each| !is_legal(each), " ")).into_owned()
+}
+
+/// An element with some text, or with none nothing.
+pub fn optional(name: &str, text: Option<impl std::fmt::Display>) -> String {
+    text.map(|text| format!("<{name}>{}</{name}>", escaped(text))).unwrap_or_default()
 }
 
 pub fn newlines(text: &[u8]) -> u32 {

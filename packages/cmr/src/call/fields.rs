@@ -15,13 +15,6 @@ pub(super) const EARLY_MEDIA: &str = "P-Early-Media";
 pub(super) const KEYWORDS: [&str; 2] = ["CMRBT", "CMRT"];
 const LINKS: [&str; 2] = ["Alert-Info", "Call-Info"];
 
-pub(super) fn hides(message: &Message) -> bool {
-    message
-        .fields("Privacy")
-        .flat_map(|line| line.split([';', ',']))
-        .any(|word| ["id", "user", "header"].contains(&word.trim()))
-}
-
 /// The standard's own example has a comma where RFC 3841 has a semicolon.
 pub(super) fn has_tag(message: &Message) -> bool {
     let mut words = message.fields("Reject-Contact").flat_map(|line| line.split([';', ',']));
@@ -43,7 +36,7 @@ pub(super) fn occasion(invite: &Incoming, numbering: &Numbering) -> Occasion {
         is_private("History-Info", "privacy=history") || is_private("Diversion", "privacy=full");
     Occasion {
         served: case.map_or(Party::Both, |case| if case == "orig" { Party::Calling } else { Party::Called }),
-        is_hidden: [hides(message), is_diverted],
+        is_hidden: [message.is_private(), is_diverted],
         refuses_ring_back: has_tag(message),
         ..Occasion::between(numbers)
     }

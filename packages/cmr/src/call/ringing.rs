@@ -121,7 +121,7 @@ impl Ringing {
     fn take_progress(&mut self, mut response: Response) {
         self.callee_takes_early_session |= response.message.has("Supported", "early-session");
         // Q.3610 15.4 and 15.6: the callee hides, or is no longer the one that rings.
-        if response.code == 181 || fields::hides(&response.message) {
+        if response.code == 181 || response.message.is_private() {
             self.give_up_callees_tone();
         }
         if response.code == 180 {

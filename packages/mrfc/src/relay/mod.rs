@@ -10,7 +10,7 @@ mod side;
 
 use std::time::Instant;
 
-pub(crate) use passing::verdict;
+pub use passing::{fields, verdict, with_body};
 use side::{Purpose, Side};
 
 use crate::sip::{Agent, Call, CallEvent, Contact, Dial, Incoming, Message, Response, split};

@@ -9,19 +9,25 @@ const OWN: [&str; 21] = [
     "Supported", "Require", "Proxy-Require", "RSeq", "RAck", "Session-Expires", "Min-SE", "User-Agent", "Server", "Timestamp",
 ];
 
-pub(super) fn with_body(message: &Message) -> Message {
+/// The fields that are meant for the other end, with the body.
+pub fn with_body(message: &Message) -> Message {
     message.clone().without(&OWN)
 }
 
-/// The fields that are meant for the other end.
-pub(super) fn fields(message: &Message) -> Message {
-    let mut fields = with_body(message).without(&["Content-Type", "Content-Disposition", "Content-Encoding"]);
+/// Likewise with none.
+pub fn fields(message: &Message) -> Message {
+    let mut fields = with_body(message).without(&[
+        "Content-Type",
+        "Content-Disposition",
+        "Content-Encoding",
+        "Content-ID",
+    ]);
     fields.body.clear();
     fields
 }
 
 /// How one side learns why the other has ended.
-pub(crate) fn verdict(end: &End) -> Option<Response> {
+pub fn verdict(end: &End) -> Option<Response> {
     let Response { code, message } = match end {
         End::Refused(response) => response,
         End::HungUp(bye) => {

@@ -10,6 +10,7 @@ pub(super) fn route(sdp: &str) -> Vec<&str> {
     parts
 }
 
+/// `change` gives what takes the place of a line.
 fn rewritten(sdp: &str, mut change: impl FnMut(&str) -> Option<String>) -> String {
     sdp.lines()
         .filter(|line| !line.is_empty())

@@ -110,10 +110,11 @@ impl Agent {
         address.is_some_and(|address| self.0.transports.is_own(address.into()))
     }
 
-    /// Whether a request that is passed on would go anywhere but back to us.
+    /// Whether a request that is passed on has anywhere to go but back to us.
     pub fn has_way_on(&self, request: &Incoming) -> bool {
         let has_hop = self.0.transports.settings.proxy.is_some() || request.message.list("Route").count() > 1;
-        has_hop || !self.is_own(&request.uri)
+        let has_host = Uri::read(&request.uri).is_some_and(|uri| !uri.host.is_empty());
+        has_hop || (has_host && !self.is_own(&request.uri))
     }
 
     pub fn figures(&self) -> Figures {
@@ -136,6 +137,11 @@ impl Agent {
     /// Sends MESSAGE.
     pub async fn message(&self, dial: Dial, contact: &Contact) -> Response {
         Referral::send(Arc::clone(&self.0), Method::Message, dial, contact).await.0
+    }
+
+    /// Sends OPTIONS.
+    pub async fn options(&self, dial: Dial, contact: &Contact) -> Response {
+        Referral::send(Arc::clone(&self.0), Method::Options, dial, contact).await.0
     }
 
     /// Sends REFER.

@@ -292,7 +292,12 @@ impl Dialog {
         }
         let has_contact = matches!(
             method,
-            Method::Invite | Method::Update | Method::Notify | Method::Subscribe | Method::Refer
+            Method::Invite
+                | Method::Update
+                | Method::Notify
+                | Method::Subscribe
+                | Method::Refer
+                | Method::Options
         );
         let message = Message::default()
             .with_each("Route", routes)

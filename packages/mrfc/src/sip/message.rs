@@ -66,7 +66,8 @@ impl Message {
         names.iter().fold(self, |message, name| message.with_each(name, other.fields(name)))
     }
 
-    pub(super) fn followed_by(mut self, other: Self) -> Self {
+    /// With the fields of another after its own, and that one's body.
+    pub fn followed_by(mut self, other: Self) -> Self {
         self.fields.extend(other.fields);
         Self { body: other.body, ..self }
     }
@@ -93,7 +94,7 @@ impl Message {
 
     /// A body that it has already becomes the second part.
     pub(super) fn with_sdp(self, sdp: Option<&str>) -> Self {
-        const OF_BODY: [&str; 2] = ["Content-Type", "Content-Disposition"];
+        const OF_BODY: [&str; 3] = ["Content-Type", "Content-Disposition", "Content-ID"];
         let Some(sdp) = sdp else { return self };
         if self.body.is_empty() {
             return self.with_body(SDP, sdp);
@@ -131,6 +132,12 @@ impl Message {
 
     pub fn supports(&self, option: &str) -> bool {
         self.has("Supported", option) || self.has("Require", option)
+    }
+
+    /// Whether its sender's identity is to be kept from the other end (RFC 3323, RFC 3325).
+    pub fn is_private(&self) -> bool {
+        let mut words = self.fields("Privacy").flat_map(|line| line.split([';', ',']));
+        words.any(|word| ["id", "user", "header"].iter().any(|own| own.eq_ignore_ascii_case(word.trim())))
     }
 
     /// The number with which a field begins.

@@ -1,4 +1,4 @@
-//! Requests of ours that are no call: MESSAGE, and REFER with the notifications that follow it (RFC 3515).
+//! Requests of ours that are no call: MESSAGE, OPTIONS, and REFER with the notifications that follow it (RFC 3515).
 
 use std::sync::Arc;
 

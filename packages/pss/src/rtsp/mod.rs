@@ -163,12 +163,7 @@ impl Connection {
         let features = (request.method == "OPTIONS" || request.message.field("Supported").is_some())
             .then(|| FEATURES.join(", "));
         let Response { code, message } = self.answer(request).await.unwrap_or_else(|refusal| refusal);
-        let mut all = message
-            .all()
-            .fold(echo, |all, (name, value)| all.with(name, value))
-            .with_each("Supported", features);
-        all.body = message.body;
-        Response { code, message: all }
+        Response { code, message: echo.followed_by(message).with_each("Supported", features) }
     }
 
     /// A session outlives its connection (8.2.6.5.1).

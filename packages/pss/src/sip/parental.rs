@@ -46,7 +46,7 @@ pub(super) fn read(document: &[u8]) -> Outcome<Vec<Ruling>> {
             program,
         })
     };
-    let all = xml::elements(&root).map(read_one).collect::<Outcome<Vec<_>>>()?;
+    let all = root.elements().map(read_one).collect::<Outcome<Vec<_>>>()?;
     require((1..=MAX_RULINGS).contains(&all.len()), 400, "it has 1 to 32 requests").map(|()| all)
 }
 
