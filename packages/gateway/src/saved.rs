@@ -90,7 +90,7 @@ pub(crate) struct Stream<Text = String> {
     pub(crate) version: u32,
     /// The `a=crypto` lines of each alternative of Local, with the keys that we chose.
     pub(crate) offered_keys: Few<Vec<String>>,
-    /// Ours, and the far end's.
+    /// Ours, and the far end's. Ours for MSRP is the id of its session.
     pub(crate) keys: Option<(Vec<String>, Option<String>)>,
     /// While latching waits: whether for another sender than the present.
     pub(crate) latching: Option<bool>,

@@ -32,15 +32,35 @@ pub(crate) fn tshark<'a>(
     port: u16,
     arguments: &[&str],
 ) -> String {
+    dissect(datagrams.into_iter().map(|it| (17, vec![port, port, 8 + it.len() as u16, 0], it)), arguments)
+}
+
+/// Likewise for the segments of a connection, which has less than 64 KiB.
+pub(crate) fn tshark_of_tcp<'a>(
+    segments: impl IntoIterator<Item = &'a [u8]>,
+    port: u16,
+    arguments: &[&str],
+) -> String {
+    let mut sent = 0;
+    let packet = |segment: &'a [u8]| {
+        sent += segment.len() as u16;
+        (6, vec![port, 40_000, 0, sent - segment.len() as u16, 0, 1, 0x5018, 0xFFFF, 0, 0], segment)
+    };
+    dissect(segments.into_iter().map(packet), arguments)
+}
+
+/// Each packet is its protocol, the header of that, and its payload.
+fn dissect<'a>(packets: impl Iterator<Item = (u16, Vec<u16>, &'a [u8])>, arguments: &[&str]) -> String {
     const RAW_IPV4: u32 = 228;
     let mut file = [0xA1B2_C3D4, 0x0004_0002, 0, 0, 1 << 16, RAW_IPV4].map(u32::to_le_bytes).concat();
-    for (datagram, index) in datagrams.into_iter().zip(0..) {
-        let length = 28 + datagram.len() as u16;
+    for ((protocol, header, payload), index) in packets.zip(0..) {
+        let length = (20 + 2 * header.len() + payload.len()) as u16;
         file.extend(
             [index / 50, index % 50 * 20_000, length.into(), length.into()].map(u32::to_le_bytes).concat(),
         );
-        let headers = [0x4500, length, 0, 0, 0x4011, 0, 0x7F00, 1, 0x7F00, 1, port, port, length - 20, 0];
-        file.extend([headers.map(u16::to_be_bytes).as_flattened(), datagram].concat());
+        let words =
+            [0x4500, length, 0, 0, 0x4000 | protocol, 0, 0x7F00, 1, 0x7F00, 1].into_iter().chain(header);
+        file.extend(words.flat_map(u16::to_be_bytes).chain(payload.iter().copied()));
     }
     String::from_utf8(run(Command::new("tshark").args(["-n", "-r", "-"]).args(arguments), &file)).unwrap()
 }

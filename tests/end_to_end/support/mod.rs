@@ -5,6 +5,7 @@ pub(crate) mod crowd;
 pub(crate) mod http;
 pub(crate) mod mrfc;
 mod mrfp;
+pub(crate) mod msrp;
 pub(crate) mod peers;
 mod phone;
 pub(crate) mod postgres;

@@ -1,4 +1,4 @@
-//! baresip, and Kamailio with the configuration of the manual.
+//! baresip, and Kamailio by default with the configuration of the manual.
 
 use std::net::{Ipv4Addr, SocketAddr};
 use std::process::{Child, Command, Stdio};
@@ -45,10 +45,12 @@ impl Peer {
     }
 
     pub(crate) fn kamailio(host: Ipv4Addr, mrfcs: &[SocketAddr]) -> Self {
-        let (folder, manual) = (
-            tempfile::tempdir().unwrap(),
-            std::fs::read_to_string(project_file("docs/kamailio.cfg")).unwrap(),
-        );
+        Self::kamailio_with(host, "docs/kamailio.cfg", mrfcs)
+    }
+
+    pub(crate) fn kamailio_with(host: Ipv4Addr, configuration: &str, mrfcs: &[SocketAddr]) -> Self {
+        let (folder, manual) =
+            (tempfile::tempdir().unwrap(), std::fs::read_to_string(project_file(configuration)).unwrap());
         let place = folder.path().to_str().unwrap().to_owned();
         std::fs::write(
             format!("{place}/kamailio.cfg"),

@@ -27,7 +27,7 @@ pub(crate) struct Membership {
     pub(crate) guest: Guest,
 }
 
-/// Where a BFCP stream listens.
+/// Where a BFCP or MSRP stream listens.
 pub(crate) struct Door {
     pub(crate) listener: TcpListener,
     /// They keep the number from being given out again.
@@ -39,7 +39,7 @@ impl Door {
         let listener = TcpListener::bind(ports.address())
             .and_then(|listener| listener.set_nonblocking(true).map(|()| listener));
         let refusal =
-            |error| ErrorCode::INSUFFICIENT_RESOURCES.because(format!("cannot listen for BFCP: {error}"));
+            |error| ErrorCode::INSUFFICIENT_RESOURCES.because(format!("cannot listen for TCP: {error}"));
         Ok(Self { listener: listener.map_err(refusal)?, ports })
     }
 }

@@ -3,6 +3,7 @@
 mod asked;
 mod floor;
 mod formats;
+mod messages;
 mod negotiate;
 mod offer;
 mod orders;
@@ -25,6 +26,7 @@ use crate::packages::{Properties, TTL};
 use asked::Asked;
 pub(crate) use floor::{Door, Guest, Membership};
 use formats::Kept;
+use messages::Messaging;
 use negotiate::Reserve;
 use offer::Offer;
 pub(crate) use orders::{Orders, Showing, TakeResult, Taping, Waker};
@@ -38,15 +40,24 @@ pub(crate) enum Medium {
     Audio,
     Video,
     Floor,
+    Message,
 }
 
 impl Medium {
+    pub(crate) const ALL: [Self; 4] = [Self::Audio, Self::Video, Self::Floor, Self::Message];
+
+    /// The others go over TCP, and have no formats.
+    pub(crate) fn is_rtp(self) -> bool {
+        matches!(self, Self::Audio | Self::Video)
+    }
+
     /// In an `m=` line.
     fn name(self) -> &'static str {
         match self {
             Self::Audio => "audio",
             Self::Video => "video",
             Self::Floor => "application",
+            Self::Message => "message",
         }
     }
 }
@@ -73,6 +84,7 @@ pub(crate) struct Stream {
     /// It needs a floor that its termination does not hold.
     pub(crate) is_silenced: bool,
     pub(crate) membership: Option<Membership>,
+    pub(crate) messaging: Option<Arc<Messaging>>,
     /// Whether pictures arrive, once the engine has said.
     pub(crate) is_filming: Option<bool>,
     pub(crate) properties: Properties,
@@ -107,6 +119,7 @@ impl Stream {
             mode: StreamMode::Inactive,
             is_silenced: false,
             membership: None,
+            messaging: None,
             is_filming: None,
             properties: Properties::default(),
             statistics: Arc::default(),
@@ -187,7 +200,7 @@ pub(crate) fn capabilities(medium: Medium, media_ips: &[IpAddr]) -> SessionText 
     let formats = match medium {
         Medium::Audio => formats::supported(),
         Medium::Video => video::supported(),
-        Medium::Floor => Vec::new(),
+        Medium::Floor | Medium::Message => Vec::new(),
     };
     let kept = Kept { formats, ..Kept::default() };
     let describe = |&ip: &IpAddr| {

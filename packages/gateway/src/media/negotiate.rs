@@ -9,6 +9,7 @@ use mrfp_sdp::{Choice, Family, Field};
 
 use super::floor::Membership;
 use super::formats::{self, Kept, Selection};
+use super::messages::Messaging;
 use super::offer::Offer;
 use super::security::{self, Security};
 use super::{Medium, video};
@@ -46,7 +47,7 @@ pub(super) fn negotiate<'a>(
 ) -> Outcome<Negotiated<'a>> {
     let in_use = earlier.payload_type;
     let secure = |local: &Offer, remote: Option<&Offer>| match medium {
-        Medium::Floor => Ok(None),
+        Medium::Floor | Medium::Message => Ok(None),
         _ => security::agree(local, remote, earlier.security, reserve.value)
             .map_err(|cause| ErrorCode::UNSUPPORTED_MEDIA.because(cause)),
     };
@@ -56,7 +57,7 @@ pub(super) fn negotiate<'a>(
         let selection = match medium {
             Medium::Audio => formats::select(local, remote, reserve.value, in_use),
             Medium::Video => video::select(local, remote, reserve.value, in_use),
-            Medium::Floor => Ok(Selection { is_common: true, ..Selection::default() }),
+            Medium::Floor | Medium::Message => Ok(Selection { is_common: true, ..Selection::default() }),
         };
         let selection = selection.map_err(|cause| ErrorCode::UNSUPPORTED_MEDIA.because(cause))?;
         let shortest =
@@ -87,7 +88,7 @@ pub(super) fn negotiate<'a>(
     let security = secure(local, remote)?;
     let mut kept_locals = vec![(local, selection.local.clone())];
     let mut kept_remotes = Vec::from_iter(remote.map(|remote| (remote, selection.remote.clone())));
-    if reserve.group && medium != Medium::Floor {
+    if reserve.group && medium.is_rtp() {
         // All alternatives share one port, so they must share its family and its protection, and not give a payload
         // type two meanings.
         let is_alike =
@@ -221,6 +222,22 @@ impl Negotiated<'_> {
         let membership = Membership::read(self.locals[0].0, self.remote(), port, before)?;
         self.locals[0].1.attributes = membership.attributes(self.locals[0].0);
         Ok(Some(membership))
+    }
+
+    /// Likewise for an MSRP stream.
+    pub(super) fn messaging(
+        &mut self,
+        address: SocketAddr,
+        before: Option<&Messaging>,
+    ) -> Outcome<Option<Messaging>> {
+        if self.medium != Medium::Message {
+            return Ok(None);
+        }
+        let messaging;
+        (messaging, self.locals[0].1.attributes) =
+            Messaging::read(self.locals[0].0, self.remote(), address, before)?;
+        self.remotes.iter_mut().for_each(|(offer, kept)| kept.attributes.clone_from(&offer.attributes));
+        Ok(Some(messaging))
     }
 
     /// `session` is the id and the version for the `o=` line.

@@ -12,16 +12,18 @@ use crate::{Outcome, secrets};
 
 const RTP: &str = "RTP/AVP";
 const BFCP: &str = "TCP/BFCP";
+const MSRP: &str = "TCP/MSRP";
 /// The first two words of each `m=` line that is understood. Each profile of RTP has its secure form too.
-const KINDS: [(Medium, &str); 5] = [
+const KINDS: [(Medium, &str); 6] = [
     (Medium::Audio, RTP),
     (Medium::Audio, "RTP/AVPF"),
     (Medium::Video, RTP),
     (Medium::Video, "RTP/AVPF"),
     (Medium::Floor, BFCP),
+    (Medium::Message, MSRP),
 ];
-/// Those of video and of floor control that are read.
-const ATTRIBUTES: [&str; 10] = [
+/// Those of video, floor control and messages that are read.
+const ATTRIBUTES: [&str; 15] = [
     "rtcp-fb",
     "framerate",
     "framesize",
@@ -32,6 +34,11 @@ const ATTRIBUTES: [&str; 10] = [
     "userid",
     "floorid",
     "floorctrl",
+    "path",
+    "accept-types",
+    "accept-wrapped-types",
+    "max-size",
+    "msrp-cema",
 ];
 
 /// One alternative of a descriptor: one stream.
@@ -130,7 +137,7 @@ impl Offer {
             .into_iter()
             .find(|(medium, protocol)| is(&media.kind, medium.name()) && is(&plain, protocol));
         let Some((medium, protocol)) = kind else { return Ok(None) };
-        let medium = Some(medium).filter(|_| media.kind != "$" || protocol == BFCP);
+        let (is_rtp, medium) = (medium.is_rtp(), Some(medium).filter(|it| media.kind != "$" || !it.is_rtp()));
         let attributes = media
             .attributes
             .iter()
@@ -167,7 +174,7 @@ impl Offer {
             protocol,
             medium,
             attributes: attributes.collect(),
-            formats: if protocol == BFCP { Vec::new() } else { media.rtp_formats().map_err(syntax)? },
+            formats: if is_rtp { media.rtp_formats().map_err(syntax)? } else { Vec::new() },
             ptime: milliseconds("ptime", 20)?,
             maxptime: milliseconds("maxptime", mrfp_codecs::MAX_PACKET_MS)?,
             bandwidths: bandwidths.filter(|field| field.value.parse::<u32>().is_ok()).cloned().collect(),
@@ -222,8 +229,9 @@ impl Offer {
     /// This offer as a whole description, with other formats and attributes.
     pub(super) fn describe(&self, medium: Medium, kept: &Kept, origin: String) -> Session {
         let mut media = Media::new(medium.name(), self.port, self.protocol);
-        if medium == Medium::Floor {
-            (media.protocol, media.formats) = (BFCP.into(), vec!["*".into()]);
+        if !medium.is_rtp() {
+            let protocol = if medium == Medium::Floor { BFCP } else { MSRP };
+            (media.protocol, media.formats) = (protocol.into(), vec!["*".into()]);
         } else if kept.is_secure {
             media.protocol = self.protocol.replace("/AVP", "/SAVP").into();
         }

@@ -1,6 +1,7 @@
 //! What a command makes of a stream.
 
 use std::net::{IpAddr, SocketAddr};
+use std::sync::Arc;
 
 use mrfp_engine::PortPair;
 use mrfp_h248::{self as h248, ErrorCode, SessionText};
@@ -29,6 +30,7 @@ pub(crate) enum Sockets {
     None,
     Rtp(PortPair),
     Bfcp(Door),
+    Msrp(Door),
 }
 
 impl Stream {
@@ -205,8 +207,8 @@ impl Stream {
         )?;
         let (ip, port) = agreed.place(&settings.media_ips, self.address.map(|address| address.ip()))?;
         let port = if let Choice::Given(port) = port { Some(port) } else { None };
-        if self.medium == Medium::Floor && ip.is_multicast() {
-            return Err(ErrorCode::UNSUPPORTED_VALUE.because("BFCP cannot be received from a group"));
+        if !self.medium.is_rtp() && ip.is_multicast() {
+            return Err(ErrorCode::UNSUPPORTED_VALUE.because("BFCP and MSRP cannot be received from a group"));
         }
         let stays = |present: &SocketAddr| {
             self.medium == before && present.ip() == ip && port.is_none_or(|port| port == present.port())
@@ -215,17 +217,17 @@ impl Stream {
             Some(present) => (present, None),
             None => {
                 let ports = bind(ip, port)?;
-                (
-                    ports.address(),
-                    Some(if self.medium == Medium::Floor {
-                        Sockets::Bfcp(Door::open(ports)?)
-                    } else {
-                        Sockets::Rtp(ports)
-                    }),
-                )
+                let address = ports.address();
+                let sockets = match self.medium {
+                    Medium::Floor => Sockets::Bfcp(Door::open(ports)?),
+                    Medium::Message => Sockets::Msrp(Door::open(ports)?),
+                    Medium::Audio | Medium::Video => Sockets::Rtp(ports),
+                };
+                (address, Some(sockets))
             }
         };
         self.membership = agreed.membership(address.port(), self.membership)?;
+        self.messaging = agreed.messaging(address, self.messaging.as_deref())?.map(Arc::new);
         let mut local = agreed.local_text(address, (self.leg.0, self.version));
         if local != self.local && !self.local.is_empty() {
             self.version += 1;
@@ -243,7 +245,7 @@ impl Stream {
     fn release(&mut self) -> Sockets {
         (self.local, self.remote, self.agreed, self.address, self.payload_type, self.membership) =
             Default::default();
-        (self.is_filming, self.security) = (None, None);
+        (self.is_filming, self.security, self.messaging) = (None, None, None);
         Sockets::None
     }
 }

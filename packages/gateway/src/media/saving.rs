@@ -7,7 +7,7 @@ use mrfp_engine::{Counter, Latch, LegId, Order, Position, Quota, Resumption};
 use mrfp_h248::{self as h248, SessionText};
 
 use super::security::Security;
-use super::{Asked, Bind, Medium, Revision, Stream};
+use super::{Asked, Bind, Medium, Messaging, Revision, Stream};
 use crate::packages::FLOOR;
 use crate::{Outcome, Settings, saved};
 
@@ -62,6 +62,7 @@ impl Stream {
     }
 
     pub(crate) fn save(&self) -> saved::Stream<&str> {
+        let session = self.messaging.as_ref().map(|it| (vec![it.session.clone()], None));
         saved::Stream {
             asked: self.asked.as_ref().map(Asked::texts).unwrap_or_default(),
             medium: self.medium.name(),
@@ -69,7 +70,7 @@ impl Stream {
             payload_type: self.payload_type,
             version: self.version,
             offered_keys: self.local_offers.iter().map(|offer| offer.security.save()).collect(),
-            keys: self.security.as_deref().map(Security::save),
+            keys: self.security.as_deref().map(Security::save).or(session),
             latching: self.latching.map(|latch| latch == Latch::Other),
             latched: self.latched,
         }
@@ -93,12 +94,17 @@ impl Stream {
             .iter_mut()
             .zip(&saved.offered_keys)
             .for_each(|(offer, keys)| offer.security.restore(keys));
-        let media = [Medium::Audio, Medium::Video, Medium::Floor];
         stream.medium =
-            media.into_iter().find(|medium| medium.name() == saved.medium).unwrap_or(stream.medium);
+            Medium::ALL.into_iter().find(|medium| medium.name() == saved.medium).unwrap_or(stream.medium);
         (stream.payload_type, stream.version, stream.latched) =
             (saved.payload_type, saved.version, saved.latched);
         stream.security = saved.keys.as_ref().and_then(Security::restore).map(Box::new);
+        let session = saved
+            .keys
+            .as_ref()
+            .filter(|_| stream.medium == Medium::Message)
+            .and_then(|(ours, _)| ours.first());
+        stream.messaging = session.map(|session| Messaging::resumed(session.clone()).into());
         stream.latching =
             saved.latching.map(|is_for_other| if is_for_other { Latch::Other } else { Latch::Next });
         let settle = |address: std::net::SocketAddr| {

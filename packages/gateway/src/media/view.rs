@@ -130,7 +130,7 @@ impl Stream {
             dropped: Fault::ALL.map(|fault| counted.dropped(fault)),
             findings: Vec::new(),
         };
-        if self.medium != Medium::Floor {
+        if self.medium.is_rtp() {
             view.findings = self.faults_in_packets(&view);
             view.findings.extend(self.cause_of_silence(&view).filter(|_| age >= SETTLING).map(Cow::from));
         }

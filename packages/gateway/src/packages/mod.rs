@@ -14,6 +14,7 @@ mod inactivity;
 mod key_detection;
 mod latch;
 mod marking;
+mod messages;
 mod network;
 mod properties;
 mod resources;
@@ -87,6 +88,7 @@ static SUPPORTED: &[(&str, &dyn Package)] = &[
     ("mrfpvid", &view::Views),
     ("mrfpfloor", &floor::Floors),
     ("mrfpstr", &streaming::Streaming),
+    ("mrfpmsrp", &messages::Messages),
 ];
 
 /// Where an item applies.

@@ -21,6 +21,8 @@ pub(crate) struct Usage {
     pub(crate) time: Duration,
     /// In the cycle of its announcement.
     pub(crate) position: Option<Duration>,
+    /// Of MSRP streams, if it has any: messages sent and received, and requests refused.
+    pub(crate) messages: Option<[u64; 3]>,
     octets_sent: u64,
     octets_received: u64,
     packets_sent: u64,
@@ -47,9 +49,26 @@ impl Usage {
         })
     }
 
+    /// With an MSRP stream, whose packets are messages.
+    pub(crate) fn with_messages(self, stream: &LegStatistics) -> Self {
+        let (own, [sent, received, refused]) =
+            (Self::of([(stream, false)].into_iter()), self.messages.unwrap_or_default());
+        let own_refused = own.packets_expected.saturating_sub(own.packets_received);
+        Self {
+            messages: Some([sent + own.packets_sent, received + own.packets_received, refused + own_refused]),
+            octets_sent: self.octets_sent + own.octets_sent,
+            octets_received: self.octets_received + own.octets_received,
+            ..self
+        }
+    }
+
     /// What has been counted since an earlier reading.
     pub(crate) fn since(self, earlier: &Self) -> Self {
+        let before = earlier.messages.unwrap_or_default();
         Self {
+            messages: self
+                .messages
+                .map(|now| [0, 1, 2].map(|place| now[place].saturating_sub(before[place]))),
             octets_sent: self.octets_sent.saturating_sub(earlier.octets_sent),
             octets_received: self.octets_received.saturating_sub(earlier.octets_received),
             packets_sent: self.packets_sent.saturating_sub(earlier.packets_sent),

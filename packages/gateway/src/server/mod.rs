@@ -4,6 +4,7 @@ mod doors;
 mod files;
 mod keeper;
 mod operator;
+mod relays;
 
 use std::io;
 use std::net::{IpAddr, SocketAddr};
@@ -25,6 +26,7 @@ pub(crate) use files::read_library;
 use keeper::Keeper;
 use operator::Errand;
 pub use operator::Operator;
+use relays::Relays;
 
 /// How long an exit waits for recordings to be complete. The next start completes the rest.
 const LAST_WRITES: Duration = Duration::from_secs(5);
@@ -210,7 +212,7 @@ impl Server {
     pub async fn run(self) {
         let Self { mut node, media_news, mut operations, .. } = self;
         let (loader, mut loads) = mpsc::unbounded_channel();
-        let mut doors = Doors::new();
+        let (mut doors, mut relays) = (Doors::new(), Relays::new());
         while node.gateway.status.deposed.get() == 0 {
             node.poll(Instant::now());
             let Node { gateway, network, keeper } = &mut node;
@@ -219,7 +221,9 @@ impl Server {
                 gateway.status.deposed.set(1);
                 break;
             }
-            gateway.switch.door_orders.drain(..).for_each(|(leg, order)| doors.order(leg, order));
+            for (leg, order) in gateway.switch.door_orders.drain(..) {
+                relays.order(leg, order).into_iter().for_each(|order| doors.order(leg, order));
+            }
             while let (Some(transmit), Some(network)) = (gateway.next_transmit(), &mut *network) {
                 network.send(transmit.to, transmit.message, transmit.may_connect);
             }
@@ -234,6 +238,7 @@ impl Server {
                 Some(()) = async { receive(open?, gateway).await; Some(()) } => {}
                 Some((reference, result)) = loads.recv() => gateway.loaded(&reference, &result),
                 Some((leg, message)) = doors.receive() => gateway.switch.floor_input(leg, message.as_deref(), Instant::now()),
+                Some((leg, cause)) = relays.next_loss() => gateway.switch.connection_failed(leg, cause, Instant::now()),
                 Some(errand) = operations.recv() => errand(&mut node, Instant::now()),
                 () = media_news.notified() => {}
                 () = tokio::time::sleep_until(deadline.into()) => {}
@@ -241,7 +246,7 @@ impl Server {
         }
         let Node { gateway, network, mut keeper } = node;
         let library = Arc::clone(&gateway.library);
-        drop((gateway, operations));
+        drop((gateway, operations, relays));
         keeper.erase();
         if let Some(network) = network {
             network.close().await;

@@ -178,6 +178,7 @@ impl Switch {
         }
         let home = if run.context == ContextId::ALL { termination.context } else { run.context };
         self.check_floor_users(home, serial, amendment.streams(termination))?;
+        self.check_partners(home, serial, amendment.streams(termination))?;
         let has_new_video = amendment
             .streams(termination)
             .any(|stream| stream.is_open(Medium::Video) && termination.screen(Some(stream.id)).is_none());

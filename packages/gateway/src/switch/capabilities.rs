@@ -72,8 +72,7 @@ impl Switch {
                         local: Some(media::capabilities(medium, &self.settings.media_ips)),
                         ..Default::default()
                     };
-                    let streams =
-                        (1..).zip([Medium::Audio, Medium::Video, Medium::Floor]).map(stream).collect();
+                    let streams = (1..).zip(Medium::ALL).map(stream).collect();
                     Descriptor::Media(Media { state: Some(state), streams })
                 }
                 DescriptorKind::Events => Descriptor::Events(Events {

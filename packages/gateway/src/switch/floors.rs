@@ -1,20 +1,24 @@
 //! Floor control: a BFCP server for each context that has BFCP streams, and the streams that wait for its floors.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 use std::time::Instant;
 
 use mrfp_bfcp::{Change, Server, User};
-use mrfp_engine::LegId;
+use mrfp_engine::{LegId, LegStatistics};
 use mrfp_h248::{ContextId, ErrorCode};
 
-use super::Switch;
+use super::{Passage, Switch};
 use crate::Outcome;
 use crate::media::{Door, Guest, Stream};
 use crate::packages::{FLOOR, FLOOR_POLICY, Occurrence};
 use crate::termination::{Serial, Termination};
 
-/// For whoever has the sockets of BFCP streams.
+/// For whoever has the sockets of BFCP and MSRP streams.
 pub(crate) enum DoorOrder {
+    /// These two are for MSRP.
+    Relay(Door, Arc<LegStatistics>),
+    Pass(Box<Passage>),
     Open(Door),
     /// A connection from anyone else is ended.
     Admit(Guest),

@@ -50,6 +50,9 @@ impl Switch {
                 self.contexts.get_mut(&termination.context).and_then(|context| context.floors.as_mut());
             floors.into_iter().for_each(|floors| floors.disconnected(leg));
         }
+        if had(Medium::Message) && sockets.is_some() {
+            self.door_orders.push_back((leg, DoorOrder::Close));
+        }
         let opens = matches!(sockets, Some(Sockets::Rtp(_))) && !had(stream.medium);
         match sockets {
             Some(Sockets::Rtp(ports)) if stream.medium == Medium::Video => {
@@ -57,6 +60,9 @@ impl Switch {
             }
             Some(Sockets::Rtp(ports)) => engine.attach(call, leg, Some(ports)),
             Some(Sockets::Bfcp(door)) => self.door_orders.push_back((leg, DoorOrder::Open(door))),
+            Some(Sockets::Msrp(door)) => {
+                self.door_orders.push_back((leg, DoorOrder::Relay(door, Arc::clone(&stream.statistics))))
+            }
             Some(Sockets::None) | None => {}
         }
         // The journal must know a stream's SSRC before its first packet. Sound keeps one through a time with no ports.
@@ -119,7 +125,8 @@ impl Switch {
             if stream.is_open(Medium::Video) {
                 self.engine.video.order(call, stream.leg, Order::Close);
             }
-            self.door_orders.extend(stream.membership.map(|_| (stream.leg, DoorOrder::Close)));
+            let has_door = stream.membership.is_some() || stream.messaging.is_some();
+            self.door_orders.extend(has_door.then_some((stream.leg, DoorOrder::Close)));
         }
     }
 }

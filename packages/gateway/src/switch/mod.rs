@@ -9,6 +9,7 @@ mod context;
 mod faults;
 mod floors;
 mod legs;
+mod messages;
 mod saving;
 mod service_change;
 mod topology;
@@ -33,6 +34,7 @@ use crate::speech::Speech;
 use crate::termination::{Effects, End, Notice, Serial, Termination, TerminationView};
 use context::Context;
 pub(crate) use floors::DoorOrder;
+pub(crate) use messages::Passage;
 pub(crate) use saving::Inherited;
 pub(crate) use service_change::{ControllerChange, service_change};
 

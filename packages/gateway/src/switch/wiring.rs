@@ -115,6 +115,7 @@ impl Switch {
             for id in changed {
                 self.guarded(id, |switch| {
                     switch.arrange_floors(id, now);
+                    switch.arrange_messages(id);
                     switch.rewire_context(id);
                 });
             }

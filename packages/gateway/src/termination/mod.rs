@@ -241,7 +241,11 @@ impl Termination {
     fn counted(&self) -> Usage {
         // Jitter and delay are in timestamp units, which differ between media.
         let timed = self.streams.iter().map(|stream| stream.medium).min();
-        Usage::of(self.streams.iter().map(|stream| (&*stream.statistics, Some(stream.medium) == timed)))
+        let those =
+            |is_msrp: bool| self.streams.iter().filter(move |it| (it.medium == Medium::Message) == is_msrp);
+        let packets =
+            Usage::of(those(false).map(|stream| (&*stream.statistics, Some(stream.medium) == timed)));
+        those(true).fold(packets, |sum, stream| sum.with_messages(&stream.statistics))
     }
 
     /// The statistics of its time in the present context.

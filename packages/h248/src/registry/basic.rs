@@ -118,3 +118,9 @@ pub(super) static PRIVATE_LATCHING: Package = Package {
 /// H.248.52. The name, id and type of `dscp` are unconfirmed.
 pub(super) static DIFFERENTIATED_SERVICES: Package =
     Package { properties: &[item("dscp", 1, Octets)], ..Package::new("ds", 0x008b, 1) };
+
+/// A private package: messages sent and received over MSRP, and requests refused.
+pub(super) static PRIVATE_MSRP: Package = Package {
+    statistics: parameters!["ms" 1 Integer, "mr" 2 Integer, "rr" 3 Integer],
+    ..Package::new("mrfpmsrp", 0x8006, 1)
+};

@@ -55,6 +55,7 @@ pub static PACKAGES: &[&Package] = &[
     &speech::SYNTHESIS,
     &speech::RECOGNITION,
     &video::PRIVATE_STREAMING,
+    &basic::PRIVATE_MSRP,
 ];
 
 #[derive(Debug)]
