@@ -245,6 +245,10 @@ fn documents(corpus: &mut Corpus) {
     for (_, example) in manual.split("```").skip(1).step_by(2).filter_map(|block| block.split_once('\n')) {
         corpus.add("pss", b"", &[example.replace('\n', "\r\n") + "\r\n"]);
     }
+    let manual = read("docs/enriched-formats.md") + &read("docs/messages.md");
+    for (kind, example) in manual.split("```").skip(1).step_by(2).filter_map(|block| block.split_once('\n')) {
+        corpus.add(if kind == "msrp" { "msrp" } else { "encall" }, b"", &[example.replace('\n', "\r\n")]);
+    }
     DOCUMENTS.iter().for_each(|text| corpus.add("speech", b"", &[text, "call one two 21", DOCUMENTS[2]]));
     corpus.add("hook", &[2], &[HOOK_ANSWERS]);
     [b"a", b"s"].iter().for_each(|kind| corpus.add("provisioning", *kind, &[ANNOUNCEMENT]));

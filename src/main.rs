@@ -5,6 +5,7 @@ mod cmr;
 mod controller;
 mod ctl;
 mod demo;
+mod encall;
 mod h248;
 mod load;
 mod mrfc;
@@ -41,6 +42,9 @@ enum Command {
     Cmr(Box<cmr::Options>),
     /// Run a controller for streaming and broadcast: RTSP, multicast, FLUTE and DASH
     Pss(Box<pss::Options>),
+    /// Run the network's side of Enriched Calling, or a client to try it
+    #[command(subcommand)]
+    Encall(Box<encall::Command>),
     /// Look into a running media processor, and give it orders
     Ctl(Box<ctl::Options>),
     /// Check a configuration file, or print an example
@@ -71,6 +75,7 @@ fn run() -> anyhow::Result<()> {
         Command::Mrfc(options) => mrfc::run(&options),
         Command::Cmr(options) => cmr::run(&options),
         Command::Pss(options) => pss::run(&options),
+        Command::Encall(command) => encall::run(&command),
         Command::Ctl(options) => ctl::run(&options),
         Command::Config(command) => serve::check::run(&command),
         Command::Demo(options) => demo::run(&options),

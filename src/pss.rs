@@ -17,7 +17,7 @@ use mrfp_pss::{AUDIO_CODECS, Catalogue, Pss, Settings};
 use tokio::net::TcpListener;
 use tokio::signal::unix::{SignalKind, signal};
 
-use crate::controller::{self, Controller, Sites, gauge, listen, network, reached};
+use crate::controller::{self, Controller, Sites, domain, gauge, listen, network, reached};
 use crate::web;
 
 /// For each of HTTP and HTTPS.
@@ -72,12 +72,6 @@ pub(crate) struct Options {
     report_delay: u64,
     #[command(flatten)]
     common: controller::Options,
-}
-
-fn domain(text: &str) -> Result<String, &'static str> {
-    let is_plain = (1..=253).contains(&text.len())
-        && text.bytes().all(|it| it.is_ascii_alphanumeric() || b".-".contains(&it));
-    is_plain.then(|| text.into()).ok_or("expected a name such as tv.example.com")
 }
 
 async fn read_catalogue(path: Option<&Path>, content: &Path) -> Result<Catalogue> {

@@ -2,7 +2,7 @@
 
 mod options;
 
-use std::io::{BufRead, IsTerminal, Read, Write, stdin, stdout};
+use std::io::{Write, stdout};
 use std::sync::Arc;
 
 use anyhow::Result;
@@ -10,7 +10,7 @@ use mrfp_cmr::{Account, Calls, Cmr, Settings};
 use options::Command;
 pub(crate) use options::Options;
 
-use crate::controller::{self, Controller, Sites};
+use crate::controller::{self, Controller, Sites, read_password};
 use crate::web;
 
 pub(crate) async fn open(settings: Settings) -> Result<Arc<Cmr>> {
@@ -36,15 +36,6 @@ async fn serve(options: &Options) -> Result<()> {
         served = controller.serve(&options.common, [Some(http), https], || calls.drain()) => served,
         () = cmr.keep_house() => Ok(()),
     }
-}
-
-fn read_password() -> Result<String> {
-    if stdin().is_terminal() {
-        eprint!("Its password, which will be seen: ");
-    }
-    let mut line = String::new();
-    stdin().lock().take(1024).read_line(&mut line)?;
-    Ok(line.trim_end_matches(['\r', '\n']).into())
 }
 
 pub(crate) fn run(options: &Options) -> Result<()> {

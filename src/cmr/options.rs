@@ -8,6 +8,8 @@ use clap::{Args, Subcommand, value_parser};
 use jiff::tz::TimeZone;
 use mrfp_cmr::{Model, Role, Settings};
 
+use crate::controller::{digits, url};
+
 #[derive(Args)]
 #[command(args_conflicts_with_subcommands = true)]
 pub(crate) struct Options {
@@ -102,20 +104,6 @@ fn model() -> impl TypedValueParser<Value = Model> {
             .ok_or("it is no model")
     };
     PossibleValuesParser::new(Model::NAMES.map(|(name, _)| name)).try_map(named)
-}
-
-fn digits(text: &str) -> Result<String, &'static str> {
-    let text = text.trim_start_matches('+');
-    (text.len() <= 4 && text.bytes().all(|byte| byte.is_ascii_digit()))
-        .then(|| text.into())
-        .ok_or("expected up to four digits")
-}
-
-fn url(text: &str) -> Result<String, &'static str> {
-    let uri = text.replace(['{', '}'], "").parse::<axum::http::Uri>().ok();
-    let is_web =
-        uri.is_some_and(|uri| matches!(uri.scheme_str(), Some("http" | "https")) && uri.host().is_some());
-    is_web.then(|| text.into()).ok_or("expected an http:// or https:// URL")
 }
 
 impl Options {

@@ -2,6 +2,7 @@
 
 mod options;
 mod sites;
+mod values;
 
 use std::net::SocketAddr;
 use std::sync::Arc;
@@ -18,6 +19,7 @@ pub(crate) use options::{Options, network};
 pub(crate) use sites::{Sites, guard, reached};
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::time::timeout;
+pub(crate) use values::{digits, domain, read_password, url};
 
 use crate::serve::{log, runtime, systemd};
 

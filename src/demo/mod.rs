@@ -4,6 +4,7 @@ mod call;
 mod camera;
 mod conference;
 mod controller;
+mod enriched;
 mod network;
 mod phone;
 mod recogniser;
@@ -54,6 +55,8 @@ enum Scenario {
     Ringback,
     /// A viewer plays a film and seeks in it, switches to a channel on broadcast, and then back to unicast
     Streaming,
+    /// A call has a subject, a picture and a location; a sketch is shared; a missed call gets a voice message
+    Enriched,
 }
 
 /// Prints a line. A reader that has left, such as `head`, does not end the scenario.
@@ -79,6 +82,7 @@ pub(crate) fn run(options: &Options) -> Result<()> {
         Scenario::Video => video::run(&mut start(options)?, folder),
         Scenario::Ringback => crate::serve::runtime()?.block_on(ringback::run(folder)),
         Scenario::Streaming => crate::serve::runtime()?.block_on(streaming::run(folder)),
+        Scenario::Enriched => crate::serve::runtime()?.block_on(enriched::run(folder)),
     }?;
     say("  all is as it should be");
     Ok(())
