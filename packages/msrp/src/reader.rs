@@ -66,16 +66,15 @@ impl Reader {
     pub(crate) fn next(&mut self) -> Result<Option<Piece>, Garbled> {
         if self.within.is_none() {
             match self.head()? {
-                Some((head, None)) => self.within = Some((head, 0)),
-                Some((head, end)) => return Ok(Some(Piece { head, offset: 0, body: None, end })),
-                None => return Ok(None),
+                Some(Piece { head, end: None, .. }) => self.within = Some((head, 0)),
+                whole => return Ok(whole),
             }
         }
         Ok(self.part_of_body())
     }
 
-    /// With its flag if it has no body.
-    fn head(&mut self) -> Result<Option<(Arc<Head>, Option<Flag>)>, Garbled> {
+    /// It has no end if a body follows.
+    fn head(&mut self) -> Result<Option<Piece>, Garbled> {
         // Some clients keep a connection alive with empty lines.
         self.unread.drain(..self.unread.len() - self.unread.trim_ascii_start().len());
         let (window, mut at) = (&self.unread[..self.unread.len().min(MAX_HEAD_BYTES)], 0);
@@ -93,7 +92,7 @@ impl Reader {
             let end = end.and_then(|flag| Flag::read(flag.as_bytes()[0]));
             if line.is_empty() || end.is_some() {
                 self.unread.drain(..at);
-                return Ok(head.map(|head| (Arc::new(head), end)));
+                return Ok(head.map(|head| Piece { head: Arc::new(head), offset: 0, body: None, end }));
             }
             so_far.fields.push(read_field(line).filter(|_| so_far.fields.len() < MAX_FIELDS).ok_or(Garbled)?);
         }

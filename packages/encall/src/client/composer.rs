@@ -30,6 +30,7 @@ const PATIENCE: [Duration; 2] = [Duration::from_secs(2), Duration::from_secs(10)
 
 /// It stops when nobody waits for it.
 type Transfer<T> = Shared<BoxFuture<'static, Option<T>>>;
+type Download = Transfer<Arc<[u8]>>;
 
 /// What the caller has composed so far.
 #[derive(Clone)]
@@ -55,7 +56,7 @@ struct Picture {
 #[derive(Default)]
 pub(super) struct Inbox {
     data: VecDeque<(Party, CallData, Instant)>,
-    pictures: VecDeque<(String, Transfer<Arc<[u8]>>, Instant)>,
+    pictures: VecDeque<(String, Download, Instant)>,
     /// The call whose data have been shown, with those.
     shown: Option<(u64, CallData)>,
 }
@@ -150,7 +151,7 @@ impl Client {
             (self.state().draft.take().filter(|it| it.party == *party), Service::ComposerHeaders.request());
         let Some(Draft { mut data, way: Some(way), picture, .. }) = draft.clone().filter(|_| !is_anonymous)
         else {
-            draft.map(|_| {
+            draft.is_some().then(|| {
                 self.notify(
                     "warning",
                     "the call is plain: the caller is hidden, or the two have no Call Composer in common",
@@ -233,7 +234,7 @@ impl Client {
     }
 
     /// Each is fetched once, and at once.
-    fn fetch_picture(self: &Arc<Self>, url: &str, sender: &Party, id: Option<&str>) -> Transfer<Arc<[u8]>> {
+    fn fetch_picture(self: &Arc<Self>, url: &str, sender: &Party, id: Option<&str>) -> Download {
         let (pictures, now) = (&mut self.state().composed.pictures, Instant::now());
         pictures.retain(|(_, download, until)| now < *until && download.peek() != Some(&None));
         if let Some((_, download, _)) = pictures.iter().find(|(known, ..)| known == url) {

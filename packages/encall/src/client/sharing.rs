@@ -286,7 +286,10 @@ impl Client {
     }
 
     pub(super) fn close(&self, service: Service) -> Outcome {
-        self.with_sharing(service, |it| Ok(it.handshake.close()))
+        self.with_sharing(service, |it| {
+            it.handshake.close();
+            Ok(())
+        })
     }
 
     /// As a loss of coverage would.

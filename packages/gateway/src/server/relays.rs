@@ -97,7 +97,9 @@ impl Relays {
 
     fn pass(&self, leg: LegId, Passage { terms, partner, is_open }: Passage) {
         let outlet = partner.and_then(|partner| self.lines.get(&partner)).map(|(_, mailbox)| mailbox.clone());
-        self.lines.get(&leg).map(|(setup, _)| setup.send(Setup { terms, outlet, passes_messages: is_open }));
+        self.lines
+            .get(&leg)
+            .map(|(setup, _)| setup.send_replace(Setup { terms, outlet, passes_messages: is_open }));
     }
 
     /// Returns an order that is not for MSRP.
