@@ -62,6 +62,10 @@ impl Head {
         self.fields.iter().find(|(own, _)| own.eq_ignore_ascii_case(name)).map(|(_, value)| value.as_str())
     }
 
+    pub(crate) fn count(&self, name: &str) -> usize {
+        self.fields.iter().filter(|(own, _)| own.eq_ignore_ascii_case(name)).count()
+    }
+
     pub(crate) fn says(&self, name: &str, word: &str) -> bool {
         self.field(name).is_some_and(|value| value.eq_ignore_ascii_case(word))
     }

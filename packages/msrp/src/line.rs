@@ -9,7 +9,7 @@ use socket2::{SockRef, TcpKeepalive};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio::sync::{mpsc, watch};
-use tokio::time::{sleep, timeout};
+use tokio::time::timeout;
 
 use crate::PATIENCE;
 use crate::frame::Flag;
@@ -21,6 +21,8 @@ use crate::terms::{Guest, Terms};
 const PIECE_TIME: Duration = Duration::from_millis(1);
 const BURST: Duration = Duration::from_secs(1);
 const READ_BYTES: usize = 16 << 10;
+/// Else the kernel would hold megabytes for a slow receiver, while the time for their responses runs.
+const KERNEL_BYTES: u32 = 32 << 10;
 /// For the last responses to leave.
 const LINGER: Duration = Duration::from_secs(1);
 /// After a stranger, or a lack of descriptors, which must not keep the thread busy.
@@ -69,6 +71,7 @@ struct Connection {
 impl Connection {
     fn new(socket: TcpStream, is_taken: bool) -> io::Result<Self> {
         socket.set_nodelay(true)?;
+        SockRef::from(&socket).set_tcp_notsent_lowat(KERNEL_BYTES)?;
         SockRef::from(&socket)
             .set_tcp_keepalive(&TcpKeepalive::new().with_time(PATIENCE).with_interval(PATIENCE / 5))?;
         SockRef::from(&socket).set_tcp_user_timeout(Some(2 * PATIENCE))?;
@@ -155,6 +158,8 @@ struct Line<Noting> {
     /// One that waits for room in the outlet, and one that waits for the connection.
     incoming: Option<Parcel>,
     outgoing: Option<Parcel>,
+    /// While the queue moves, none in it is given up.
+    moved_at: Instant,
     note: Noting,
 }
 
@@ -231,10 +236,13 @@ impl<Noting: Fn(Note)> Line<Noting> {
         let Some(parcel) = self.outgoing.take() else { return };
         match (self.connection.as_mut().filter(|it| it.session.has_room()), &self.setup.terms) {
             _ if self.is_lost => parcel.receipt.settle(Verdict::cut_off()),
-            _ if parcel.since + PATIENCE <= now => parcel.receipt.settle(Verdict::timed_out()),
+            _ if parcel.since.max(self.moved_at) + PATIENCE <= now => {
+                parcel.receipt.settle(Verdict::timed_out())
+            }
             (Some(connection), Some(terms)) => {
                 let (sent, is_report) =
                     (Note::Sent(parcel.len(), parcel.flag == Flag::Last), parcel.is_report());
+                self.moved_at = now;
                 (connection.session.send(parcel, terms, now) && !is_report).then(|| (self.note)(sent));
             }
             _ => self.outgoing = Some(parcel),
@@ -251,11 +259,12 @@ pub async fn run(
 ) -> io::Result<()> {
     let (own, listener) = (listener.local_addr()?, TcpListener::from_std(listener)?);
     let (setup, connection, rival, attempt, is_lost, incoming, outgoing) = Default::default();
-    let mut line = Line { setup, connection, rival, attempt, is_lost, incoming, outgoing, note };
+    let (moved_at, mut accepts_at) = (Instant::now(), None);
+    let mut line = Line { setup, connection, rival, attempt, is_lost, incoming, outgoing, moved_at, note };
     line.set_up(setups.borrow_and_update().clone(), own);
     loop {
         line.send(Instant::now());
-        let Line { setup, connection, rival, attempt, incoming, outgoing, note, .. } = &mut line;
+        let Line { setup, connection, rival, attempt, incoming, outgoing, moved_at, note, .. } = &mut line;
         let (terms, has_room) = (setup.terms.as_ref(), incoming.is_none());
         let outlet = setup.outlet.clone().filter(|_| !has_room);
         tokio::select! {
@@ -267,7 +276,7 @@ pub async fn run(
                 Err(_) => break,
             },
             Some(parcel) = mailbox.recv(), if outgoing.is_none() => line.outgoing = Some(parcel),
-            () = until(outgoing.as_ref().map(|it| it.since + PATIENCE)) => {}
+            () = until(outgoing.as_ref().map(|it| it.since.max(*moved_at) + PATIENCE)) => {}
             place = some(outlet.map(mpsc::Sender::reserve_owned)) => {
                 place.ok().zip(line.incoming.take()).map(|(place, parcel)| place.send(parcel));
             }
@@ -279,10 +288,10 @@ pub async fn run(
                 line.rival.take_if(|_| step.is_err());
             }
             connected = some(attempt.as_mut()) => line.begin(connected),
-            accepted = listener.accept(), if terms.is_some() => {
-                if !accepted.is_ok_and(|(socket, from)| line.welcome(socket, from)) {
-                    sleep(PAUSE).await;
-                }
+            () = until(accepts_at) => accepts_at = None,
+            accepted = listener.accept(), if terms.is_some() && accepts_at.is_none() => {
+                let is_guest = accepted.is_ok_and(|(socket, from)| line.welcome(socket, from));
+                accepts_at = (!is_guest).then(|| Instant::now() + PAUSE);
             }
         }
     }

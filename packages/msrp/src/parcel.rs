@@ -102,6 +102,11 @@ impl Parcel {
         }
     }
 
+    /// Tells the receiver to drop what it has of a message.
+    pub(crate) fn abortion(head: Arc<Head>, now: Instant) -> Self {
+        Self { flag: Flag::Abort, ..Self::report(head, now) }
+    }
+
     pub(crate) fn is_report(&self) -> bool {
         self.head.is("REPORT")
     }

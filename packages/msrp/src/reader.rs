@@ -32,6 +32,13 @@ pub(crate) struct Reader {
     within: Option<(Arc<Head>, u64)>,
 }
 
+/// Whether one like ours would read it.
+pub(crate) fn is_within_limits(head: &Head) -> bool {
+    let mut bytes = Vec::new();
+    head.write(None, Flag::Last, &mut bytes);
+    head.fields.len() <= MAX_FIELDS && bytes.len() <= MAX_HEAD_BYTES
+}
+
 fn read_start(line: &str) -> Option<Head> {
     let (id, rest) = line.strip_prefix("MSRP ")?.split_once(' ').filter(|(id, _)| is_ident(id))?;
     let (word, comment) = rest.split_once(' ').unwrap_or((rest, ""));

@@ -10,8 +10,8 @@ use tokio::sync::mpsc;
 use crate::PATIENCE;
 use crate::frame::{Flag, Head, Start, end_line, is_ident, new_ident};
 use crate::parcel::{Parcel, Receipt, Verdict};
-use crate::reader::{Piece, Reader};
-use crate::terms::{Terms, Uri};
+use crate::reader::{Piece, Reader, is_within_limits};
+use crate::terms::{MAX_URI_BYTES, Terms, Uri};
 
 /// With more to write, no parcel is taken; with four times that, no request is read.
 const FULL_BYTES: usize = 64 << 10;
@@ -47,11 +47,21 @@ pub(crate) struct Session {
     /// That of the request which is being read.
     reading: Receipt,
     open: VecDeque<(String, Instant, Receipt)>,
-    verdicts: mpsc::UnboundedSender<(Arc<Head>, Verdict)>,
+    verdicts: mpsc::UnboundedSender<(Head, Verdict)>,
 }
 
 /// Each is for [`Session::respond`].
-pub(crate) type Verdicts = mpsc::UnboundedReceiver<(Arc<Head>, Verdict)>;
+pub(crate) type Verdicts = mpsc::UnboundedReceiver<(Head, Verdict)>;
+
+fn first_uri<'a>(head: &'a Head, name: &str) -> Option<&'a str> {
+    head.field(name)?.split_whitespace().next().filter(|uri| uri.len() <= MAX_URI_BYTES)
+}
+
+/// Just what its response needs, since thousands may wait for theirs.
+fn stub(request: &Head) -> Head {
+    let fields = OWN_FIELDS.iter().filter_map(|&name| Some((name.into(), first_uri(request, name)?.into())));
+    Head { id: request.id.clone(), start: request.start.clone(), fields: fields.collect() }
+}
 
 /// The range of a piece of a SEND, if we take it.
 fn check(piece: &Piece, terms: &Terms) -> Result<(u64, Option<u64>), Verdict> {
@@ -64,6 +74,7 @@ fn check(piece: &Piece, terms: &Terms) -> Result<(u64, Option<u64>), Verdict> {
         _ if last.max(total.unwrap_or(0)) > terms.max_size => {
             Err(Verdict::new(413, &format!("a message has at most {} bytes", terms.max_size)))
         }
+        _ if head.count("Content-Type") > 1 => Err(bad("it has two Content-Types")),
         _ if total.is_some_and(|total| last > total) => Err(bad("the body goes beyond its Byte-Range")),
         (Some(body), None) if !body.is_empty() => Err(bad("a body needs a Content-Type")),
         (Some(_), Some(kind)) if !terms.takes(kind) => {
@@ -154,7 +165,7 @@ impl Session {
         if self.binding == Binding::Taken {
             return Err(Verdict::new(506, "another connection has the session"));
         }
-        head.field("From-Path").ok_or_else(|| Verdict::new(400, "it needs a From-Path"))?;
+        first_uri(head, "From-Path").ok_or_else(|| Verdict::new(400, "it needs a From-Path"))?;
         self.binding = Binding::Bound;
         if head.is("SEND") || head.is("REPORT") {
             Ok(())
@@ -165,7 +176,7 @@ impl Session {
 
     fn take_request(&mut self, piece: Piece, terms: &Terms, now: Instant) -> Option<Parcel> {
         if piece.offset == 0 {
-            let (verdicts, head) = (self.verdicts.clone(), Arc::clone(&piece.head));
+            let (verdicts, head) = (self.verdicts.clone(), stub(&piece.head));
             self.reading = Receipt::new(move |verdict| drop(verdicts.send((head, verdict))));
         }
         let receipt = match piece.end {
@@ -180,7 +191,12 @@ impl Session {
         let is_empty = piece.body.as_ref().is_none_or(|_| piece.head.field("Content-Type").is_none());
         let flag = piece.end.unwrap_or(Flag::More);
         match range {
-            Err(refusal) => receipt.settle(refusal),
+            Err(refusal) => {
+                let is_begun = piece.offset > 0 || (flag == Flag::Abort && refusal.0 == 413);
+                let is_aborted = is_begun && !is_report && !receipt.has_failed();
+                receipt.settle(refusal);
+                return is_aborted.then(|| Parcel::abortion(piece.head, now));
+            }
             Ok(_) if is_report => {
                 receipt.settle(Verdict::ok());
                 return (piece.offset == 0).then(|| Parcel::report(piece.head, now));
@@ -197,8 +213,8 @@ impl Session {
 
     /// 7.2. It names the URI that was asked for, since ours must stay a secret from a stranger.
     pub(crate) fn respond(&mut self, request: &Head, Verdict(code, comment): Verdict) {
-        let first = |name| request.field(name)?.split_whitespace().next();
-        if let (Some(to), Some(from), true) = (first("From-Path"), first("To-Path"), request.wants(code)) {
+        let [to, from] = ["From-Path", "To-Path"].map(|name| request.field(name));
+        if let (Some(to), Some(from), true) = (to, from, request.wants(code)) {
             let head =
                 Head { id: request.id.clone(), start: Start::Response(code, comment), fields: Vec::new() };
             head.with("To-Path", to).with("From-Path", from).write(None, Flag::Last, &mut self.unsent);
@@ -216,6 +232,10 @@ impl Session {
             return false;
         }
         let (mut head, is_awaited) = (outgoing(&parcel, terms), parcel.head.wants(400));
+        if !is_within_limits(&head) {
+            parcel.receipt.settle(Verdict::new(400, "its fields leave no room for those of the next hop"));
+            return false;
+        }
         let body = parcel.body.as_deref();
         while body.is_some_and(|body| memmem::find(body, end_line(&head.id).as_bytes()).is_some()) {
             head.id = new_ident();
@@ -293,6 +313,5 @@ pub fn fuzz(bytes: &[u8]) {
     let mut reader = Reader::default();
     reader.feed(&far.unsent);
     let read = Result::<Vec<_>, _>::from_iter(std::iter::from_fn(|| reader.next().transpose()));
-    // The fields that we add may take a head past its limits.
-    assert!(read.is_err() || read.is_ok_and(|pieces| pieces.len() == sent));
+    assert_eq!(read.map(|pieces| pieces.len()), Ok(sent));
 }

@@ -3,7 +3,7 @@
 use std::fmt::{self, Display};
 use std::net::{IpAddr, SocketAddr};
 
-const MAX_URI_BYTES: usize = 512;
+pub(crate) const MAX_URI_BYTES: usize = 512;
 const MAX_HOPS: usize = 4;
 /// For a description with no `a=max-size`.
 const MAX_MESSAGE_BYTES: u64 = 1 << 30;

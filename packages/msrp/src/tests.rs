@@ -123,6 +123,7 @@ fn what_is_wrong_gets_its_code_and_is_not_passed_on() {
         ("1-2/2", "2-3/2", 400),
         ("Message-ID", "Other", 400),
         ("Content-Type", "Other", 400),
+        ("text/plain", "text/plain\r\ncontent-type: image/png", 400),
     ] {
         let mut end = End::new();
         assert!(end.take(good.replace(from, to)).is_empty(), "{to}");
@@ -134,6 +135,25 @@ fn what_is_wrong_gets_its_code_and_is_not_passed_on() {
         );
         assert_eq!((end.session.is_bound(), end.take(&good).len()), (code != 481, 1));
     }
+}
+
+#[test]
+fn a_message_that_outgrows_its_limit_is_aborted_at_its_receiver() {
+    let (mut near, mut far) = (End::new(), End::new());
+    let out = far.pass(near.take(send("", &"x".repeat(60_000), '$')));
+    let flags =
+        String::from_iter(out.lines().filter_map(|line| line.strip_prefix("-------")?.chars().last()));
+    assert!(near.output().starts_with("MSRP abcd 413 "));
+    assert_eq!(flags, "#");
+    let out = far.pass(near.take(send("Byte-Range: 60001-*/*\r\n", "", '#')));
+    assert!(out.contains("Message-ID: m1\r\n") && out.ends_with("#\r\n"), "{out}");
+}
+
+#[test]
+fn a_head_that_would_outgrow_its_limits_is_refused() {
+    let (mut near, mut far) = (End::new(), End::new());
+    assert_eq!(far.pass(near.take(send(&"A: b\r\n".repeat(28), "x", '$'))), "");
+    assert!(near.output().starts_with("MSRP abcd 400 "));
 }
 
 #[test]

@@ -128,8 +128,16 @@ impl Messenger {
     /// That of the next response.
     #[track_caller]
     pub(crate) fn code(&mut self) -> u16 {
-        let frame = self.next().unwrap();
-        frame.split([' ', '\r']).nth(2).unwrap().parse().expect(&frame)
+        // A request from the far end may overtake it, and is then left for later.
+        let mut requests = String::new();
+        loop {
+            let frame = self.next().unwrap();
+            if let Ok(code) = frame.split([' ', '\r']).nth(2).unwrap().parse() {
+                self.unread.insert_str(0, &requests);
+                return code;
+            }
+            requests += &self.frames.pop().unwrap();
+        }
     }
 
     /// Answers the next request, and returns it.
