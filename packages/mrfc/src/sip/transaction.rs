@@ -140,7 +140,7 @@ impl Incoming {
             .with("To", format_args!("{}{tag}", self.message.field("To").unwrap_or_default()))
             .with_each("Record-Route", routes)
             .with("Server", PRODUCT)
-            .followed_by(message);
+            .followed_by(self.core.screened(message, &self.flow));
         let response = sip::Response {
             status_code: code.into(),
             wire_reason: None,
