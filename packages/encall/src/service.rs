@@ -10,11 +10,14 @@ use serde::{Deserialize, Serialize};
 use crate::documents::{actions, calldata, cpim, file, location};
 
 const ICSI: &str = "+g.3gpp.icsi-ref";
+const IARI: &str = "+g.3gpp.iari-ref";
 const PREFIX: &str = "urn:urn-7:3gpp-service.ims.icsi.";
 const COMPOSER_TAG: &str = "+g.gsma.callcomposer";
 /// Files and locations go within chat (RCC.07).
-const WITH_CHAT: &str = ";+g.3gpp.iari-ref=\"urn%3Aurn-7%3A3gpp-application.ims.iari.rcs.fthttp,\
-                         urn%3Aurn-7%3A3gpp-application.ims.iari.rcs.geopush\"";
+const WITH_CHAT: [&str; 2] = [
+    "urn%3Aurn-7%3A3gpp-application.ims.iari.rcs.fthttp",
+    "urn%3Aurn-7%3A3gpp-application.ims.iari.rcs.geopush",
+];
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, ValueEnum)]
 #[serde(rename_all = "kebab-case")]
@@ -62,6 +65,13 @@ impl Service {
     fn of_session(icsi: &str) -> Option<Self> {
         let icsi = percent_decode_str(icsi.trim()).decode_utf8_lossy();
         Self::ALL.into_iter().find(|it| *it != Self::ComposerHeaders && it.icsi().eq_ignore_ascii_case(&icsi))
+    }
+
+    /// An ICSI or an IARI.
+    fn of_tag(tag: &str) -> Option<Self> {
+        let escaped = tag.trim().replace(':', "%3A");
+        Self::of_session(tag)
+            .or(WITH_CHAT.iter().any(|it| it.eq_ignore_ascii_case(&escaped)).then_some(Self::Chat))
     }
 
     /// For `a=accept-types` and `a=accept-wrapped-types` (2.3.3, 2.9.9.4).
@@ -118,7 +128,9 @@ pub(crate) fn contact(user: &str, services: &Services) -> Contact {
     let (mut contact, icsis) =
         (Contact::new(user), Vec::from_iter(services.iter().map(|it| it.icsi().replace(':', "%3A"))));
     contact.features.extend((!icsis.is_empty()).then(|| format!(";{ICSI}=\"{}\"", icsis.join(","))));
-    contact.features.extend(services.contains(&Service::Chat).then_some(WITH_CHAT));
+    contact
+        .features
+        .extend(services.contains(&Service::Chat).then(|| format!(";{IARI}=\"{}\"", WITH_CHAT.join(","))));
     contact.features.extend(services.contains(&Service::ComposerHeaders).then(|| format!(";{COMPOSER_TAG}")));
     contact
 }
@@ -128,10 +140,10 @@ pub(crate) fn allowed_features(contact: &str, allowed: &Services) -> String {
     let keep = |feature: &str| {
         let (name, list) = feature.split_once('=').unwrap_or((feature, ""));
         match &*name.trim().to_ascii_lowercase() {
-            ICSI => {
-                let is_kept = |icsi: &&str| Service::of_session(icsi).is_none_or(|it| allowed.contains(&it));
+            name @ (ICSI | IARI) => {
+                let is_kept = |tag: &&str| Service::of_tag(tag).is_none_or(|it| allowed.contains(&it));
                 let kept = Vec::from_iter(list.trim().trim_matches('"').split(',').filter(is_kept));
-                (!kept.is_empty()).then(|| format!(";{ICSI}=\"{}\"", kept.join(",")))
+                (!kept.is_empty()).then(|| format!(";{name}=\"{}\"", kept.join(",")))
             }
             COMPOSER_TAG if !allowed.contains(&Service::ComposerHeaders) => None,
             "+sip.instance" => None,

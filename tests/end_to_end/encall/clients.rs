@@ -35,16 +35,55 @@ fn a_call_is_composed_in_the_way_that_both_have() {
             );
             assert!(entry["picture"].is_string() && entry["answered"].as_str() < entry["ended"].as_str());
         }
-        alice.calls(&bob, "call 07700900002 --subject secret --anonymous");
-        bob.obeys("chat who?").shows("error: the other party is hidden");
-        alice.hangs_up(&bob);
-        assert!(
-            bob.log()["calls"][1]["party"].is_null()
-                && !bob.has_shown("composer")
-                && !bob.has_shown("warning")
-        );
         network.mrfc.assert_idle();
     }
+}
+
+#[test]
+fn nothing_ties_an_anonymous_call_to_its_caller() {
+    let network = Network::start(&[]);
+    let alice = network.handset(ALICE, ALL, &[]);
+    let callee = network.bob(ALL, &["<INVITE", "486 INVITE", "<ACK"]);
+    alice
+        .obeys(&format!("call {BOB} --anonymous --subject secret"))
+        .shows("error: the argument '--anonymous' cannot");
+    alice.obeys(&format!("call {BOB} --anonymous")).shows("ended");
+    assert!(!callee.finish().got("INVITE").text.contains(ALICE));
+    alice.obeys("note it was me").shows("error: the last call must be ours, with our number shown");
+
+    let bob = network.handset(BOB, ALL, &[]);
+    alice.calls(&bob, &format!("compose {BOB} --subject secret\ncall {BOB} --anonymous"));
+    alice.shows("warning: the call is plain");
+    bob.obeys("chat who?").shows("error: the other party is hidden");
+    for line in ["chat me", "location 1,2", "share map"] {
+        alice.obeys(line).shows("error: that would tell our hidden number");
+    }
+    assert!(bob.log()["calls"][0]["party"].is_null() && !bob.has_shown("composer"));
+
+    // Only the party of an active call is told of a map.
+    let options = ["OPTIONS\nP-Asserted-Identity: <tel:+447700900002>", "<200"];
+    let suspicion = Sipp::call_by(network.mrfc.sip, &format!("tel:{ALICE}"), &options, &[]).finish();
+    let tags = suspicion.got("200").field("Contact");
+    assert!(tags.contains("callunanswered") && !tags.contains("sharedmap"), "{tags}");
+}
+
+#[test]
+fn a_call_that_is_refused_or_over_leaves_nothing_for_the_next() {
+    let gate = Arc::<Mutex<()>>::default();
+    let (network, closed) = (super::content::behind_cutter(u64::MAX, Arc::clone(&gate)), gate.lock());
+    let (alice, bob) = (network.handset(ALICE, SESSIONS, &[]), network.handset(BOB, ALL, &[]));
+    alice.calls(&bob, &format!("call {BOB} --picture {}", network.file("p", &picture("red"))));
+    alice.obeys(&format!("call {BOB} --subject second")).shows("error: there is a call already");
+    alice.hangs_up(&bob);
+    drop(closed);
+    eventually(|| network.mrfc.gauge("legs") == 0);
+    alice.calls(&bob, &format!("call {BOB}"));
+    alice.hangs_up(&bob);
+    let entry = &bob.log()["calls"][1];
+    assert!(
+        entry["ended"].is_string() && entry["subject"].is_null() && entry["picture"].is_null(),
+        "{entry}"
+    );
 }
 
 #[test]
@@ -134,6 +173,10 @@ fn chat_files_and_locations_belong_to_their_call() {
     };
     assert_eq!(kinds(&bob), ["\"chat\" true", "\"file\" true", "\"location\" false"]);
     assert_eq!((kinds(&alice).len(), network.mrfc.gauge("legs")), (3, 2));
+
+    std::fs::File::create(bob.folder.path().join("hollow")).unwrap().set_len(1 << 30).unwrap();
+    alice.obeys(&format!("file {}", network.file("more", b"more")));
+    bob.shows("warning: a file is not received: the folder is full");
 }
 
 /// SIPp calls the client from a number, and gives up on cue.

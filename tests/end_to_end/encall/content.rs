@@ -172,6 +172,25 @@ fn what_is_too_large_or_too_long_is_refused_with_its_cause_and_the_rest_expires(
         assert_eq!((answer.code, text(answer.body).trim_end()), (code, cause));
         assert_eq!(network.inquire(user, "bad", "upload").code, 404);
     }
+    let part = |name: &str| format!("--b\r\nContent-Disposition: form-data; name=\"{name}\"\r\n\r\n");
+    let post = |body: &[u8]| {
+        let flags = ["-H", "Content-Type: multipart/form-data; boundary=b", "--data-binary", "@-"];
+        text(network.curl(ALICE, "/content", &flags, body).body)
+    };
+    let tid = part("tid") + "late\r\n";
+    assert!(post(&vec![b'x'; 1 << 20]).contains("the head of a part has at most 16 KiB"));
+    assert!(post(tid.repeat(2).as_bytes()).contains("in that order"));
+    // The first piece is too short to show that it is of a picture.
+    let large = padded(20_000);
+    post((tid + &part("File")).as_bytes());
+    let id = sqlite(&network.database, "SELECT id FROM encall_files WHERE tid = 'late'");
+    let codes = [0..1, 1..20_000].map(|span| {
+        let range = format!("Content-Range: bytes {}-{}/20000", span.start, span.end - 1);
+        let flags = ["-X", "PUT", "-H", &range, "--data-binary", "@-"];
+        network.curl(ALICE, &format!("/content/{id}"), &flags, &large[span]).code
+    });
+    assert_eq!(codes, [200, 413]);
+
     let voice = network.upload(ALICE, "voice", "audio/amr", &amr(600)).body;
     assert_eq!(
         ["~playing-length", "~file-name"].map(|name| select(&voice, &format!("//{name}"))),

@@ -59,6 +59,20 @@ fn a_call_keeps_its_composer_headers_only_if_both_have_the_service_and_the_calle
 }
 
 #[test]
+fn a_callees_asserted_identity_goes_only_to_a_trusted_host() {
+    let (steps, caller) = (["<OPTIONS", "200\nP-Asserted-Identity: <tel:+15550199>"], own_host().to_string());
+    for trusts_caller in [true, false] {
+        let bob = Sipp::listen(&steps, &[]);
+        let trusted = if trusts_caller { "127.0.0.0/8".into() } else { bob.address.ip().to_string() };
+        let network = Network::start(&["--trust", &trusted, "--allow", "127.0.0.0/8"]);
+        network.subscribe(BOB, ALL, Some(bob.address));
+        let alice =
+            Sipp::call_by(network.mrfc.sip, &format!("tel:{BOB}"), &["OPTIONS", "<200"], &["-i", &caller]);
+        assert_eq!(alice.finish().got("200").text.contains("15550199"), trusts_caller);
+    }
+}
+
+#[test]
 fn a_call_is_heard_though_there_is_no_mrfp_and_the_database_has_failed() {
     let postgres = postgres::Postgres::start();
     let network = Network::on(postgres.url.clone(), tempfile::tempdir().unwrap(), &["--h248", "127.0.0.1:0"]);
@@ -66,6 +80,8 @@ fn a_call_is_heard_though_there_is_no_mrfp_and_the_database_has_failed() {
     let invite = session("callunanswered", &Messenger::new().sdp(""));
     network.alice(&[&invite, "<503", "ACK"]).finish().got("503").assert_has(&["no MRFP has room"]);
     drop(postgres);
+    // Only the database knew Bob's contact.
+    network.alice(&[&composed("", &Phone::new(PCMA).sdp()), "<503", "ACK"]).finish();
     let [mut alice, mut bob] = [PCMA, PCMA].map(Phone::new);
     let callee =
         Sipp::listen(&["<INVITE", &format!("200 INVITE\n\n{}", bob.sdp()), "<ACK", "<BYE", "200"], &[]);
@@ -89,17 +105,15 @@ fn a_service_needs_the_right_of_both_and_options_tell_only_of_those() {
     let network = Network::start(&[]);
     network.subscribe(ALICE, "composer-session,composer-headers,map,sketch", None);
     let tags = "+g.3gpp.icsi-ref=\"urn%3Aurn-7%3A3gpp-service.ims.icsi.mmtel,urn%3Aurn-7%3A3gpp-service.ims.icsi.gsma.sharedmap,\
-                urn%3Aurn-7%3A3gpp-service.ims.icsi.gsma.sharedsketch\";+g.gsma.callcomposer;video";
+                urn%3Aurn-7%3A3gpp-service.ims.icsi.gsma.sharedsketch\";+g.gsma.callcomposer;video;\
+                +g.3gpp.iari-ref=\"urn%3Aurn-7%3A3gpp-application.ims.iari.rcs.fthttp\"";
     let contact = format!("Contact: <sip:phone@[local_ip]>;{tags}");
     let bob = network.bob("sketch,post-call", &["<OPTIONS", &format!("200\n{contact}")]);
-    let alice = network.alice(&[&format!("OPTIONS\n{contact}"), "<200"]).finish();
-    for message in [alice.got("200"), bob.finish().got("OPTIONS")] {
-        let features = message
-            .field("Contact")
-            .split_once('>')
-            .unwrap()
-            .1
-            .replace("urn%3Aurn-7%3A3gpp-service.ims.icsi.", "");
+    let alice = network.alice(&[&format!("OPTIONS\n{contact}\nAccept-Contact: *;{tags}"), "<200"]).finish();
+    let asked = bob.finish().got("OPTIONS");
+    for field in [alice.got("200").field("Contact"), asked.field("Contact"), asked.field("Accept-Contact")] {
+        let features =
+            field.split_once(['>', '*']).unwrap().1.replace("urn%3Aurn-7%3A3gpp-service.ims.icsi.", "");
         assert_eq!(features, ";+g.3gpp.icsi-ref=\"mmtel,gsma.sharedsketch\";video");
     }
     let sdp = Messenger::new().sdp("");

@@ -104,6 +104,23 @@ fn sharing_needs_an_active_call_and_the_other_users_consent() {
 }
 
 #[test]
+fn two_that_invite_each_other_share_one_sketch() {
+    let network = Network::start(&[]);
+    let (alice, bob) = (network.handset(ALICE, ALL, &[]), network.handset(BOB, ALL, &[]));
+    alice.calls(&bob, &format!("call {BOB}"));
+    for is_at_once in [false, true] {
+        alice.obeys("share sketch");
+        (!is_at_once).then(|| bob.shows("invited"));
+        bob.obeys("share sketch");
+        let names = [&alice, &bob].map(|it| it.shows("shared: ").rsplit(' ').next().unwrap().to_owned());
+        alice.obeys("draw sketch --color FF00FF00 0,0 1,1\nclose sketch");
+        assert_eq!([&alice, &bob].map(|it| it.shows("closed: sketch")), [""; 2]);
+        assert!(text(bob.read(&names[1])).contains("#00ff00"));
+        eventually(|| network.mrfc.gauge("legs") == 0);
+    }
+}
+
+#[test]
 fn another_client_is_met_with_the_version_and_its_copies_and_disorder_do_no_harm() {
     let network = Network::start(&[]);
     network.subscribe(ALICE, ALL, None);

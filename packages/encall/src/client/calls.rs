@@ -23,6 +23,8 @@ pub(super) struct Current {
     pub(super) party: Option<Party>,
     pub(super) is_incoming: bool,
     pub(super) is_answered: bool,
+    /// We have hidden our number, so nothing that bears it may be tied to this call.
+    is_anonymous: bool,
     /// By us, and by the other party.
     holds: [bool; 2],
 }
@@ -93,7 +95,8 @@ impl Client {
     }
 
     pub(super) fn call_with(&self, party: &Party) -> Option<Current> {
-        self.current().filter(|call| call.party.as_ref().is_some_and(|own| own.matches(party)))
+        self.current()
+            .filter(|call| !call.is_anonymous && call.party.as_ref().is_some_and(|own| own.matches(party)))
     }
 
     pub(super) fn active_call_with(&self, party: &Party) -> Option<Current> {
@@ -106,6 +109,7 @@ impl Client {
             .current()
             .filter(|call| call.is_answered)
             .ok_or_else(|| Refusal::new(481, "there is no call"))?;
+        require(!call.is_anonymous, 403, "that would tell our hidden number")?;
         call.party
             .clone()
             .map(|party| (call, party))
@@ -119,6 +123,15 @@ impl Client {
             .subscribe()
             .wait_for(|call| !call.as_ref().is_some_and(|it| it.id == id && holds(it)))
             .await;
+    }
+
+    /// `None` if the call is over first.
+    pub(super) async fn during_call<T>(&self, id: u64, work: impl Future<Output = T>) -> Option<T> {
+        tokio::select! {
+            biased;
+            () = self.until_call_is_not(id, |_| true) => None,
+            done = work => Some(done),
+        }
     }
 
     fn change_call(&self, id: u64, change: impl FnOnce(&mut Current)) {
@@ -147,21 +160,33 @@ impl Client {
         Ok(())
     }
 
+    pub(super) fn check_idle(&self) -> Outcome {
+        require(self.current().is_none(), 486, "there is a call already")
+    }
+
     fn begin_call(
         &self,
         party: Option<Party>,
         is_incoming: bool,
+        is_anonymous: bool,
         offer: Option<&str>,
     ) -> Outcome<(u64, Sound)> {
-        require(self.current().is_none(), 486, "there is a call already")?;
+        self.check_idle()?;
         let mut sound = Sound {
             socket: UdpSocket::bind((self.agent.address().ip(), 0))?,
             theirs: Session::default(),
             version: 0,
         };
         let holds = [false, sound.take(offer.unwrap_or(OFFERED))?];
-        let id = self.log_call(party.as_ref(), is_incoming);
-        self.call.send_replace(Some(Current { id, party, is_incoming, is_answered: false, holds }));
+        let id = self.log_call(party.as_ref(), is_incoming, is_anonymous);
+        self.call.send_replace(Some(Current {
+            id,
+            party,
+            is_incoming,
+            is_answered: false,
+            is_anonymous,
+            holds,
+        }));
         Ok((id, sound))
     }
 
@@ -176,7 +201,7 @@ impl Client {
         fields: Message,
         is_anonymous: bool,
     ) -> Outcome<u64> {
-        let (id, mut sound) = self.begin_call(Some(party.clone()), false, None)?;
+        let (id, mut sound) = self.begin_call(Some(party.clone()), false, is_anonymous, None)?;
         let mut dial = self.dial(party, fields.with_each("Privacy", is_anonymous.then_some("id")));
         dial.from = if is_anonymous { Some("<sip:anonymous@anonymous.invalid>".into()) } else { dial.from };
         dial.offer = Some(sound.describe([false; 2])?);
@@ -188,7 +213,8 @@ impl Client {
     }
 
     pub(super) fn take_call(self: &Arc<Self>, invite: Incoming, caller: Option<Party>) {
-        let (id, sound) = match self.begin_call(caller.clone(), true, invite.message.sdp().as_deref()) {
+        let (id, sound) = match self.begin_call(caller.clone(), true, false, invite.message.sdp().as_deref())
+        {
             Ok(begun) => begun,
             Err(refusal) => return invite.respond(refusal.into()),
         };

@@ -61,6 +61,18 @@ impl Client {
             .cloned()
     }
 
+    pub(super) async fn at_either_address<F: Future<Output = Response>>(
+        &self,
+        party: &Party,
+        ask: impl Fn(Party) -> F,
+    ) -> Response {
+        let response = ask(party.clone()).await;
+        match self.other_address(party) {
+            Some(other) if !response.is_success() => ask(other).await,
+            _ => response,
+        }
+    }
+
     /// Those that both have. It always asks.
     pub(super) async fn discover(&self, party: &Party) -> Outcome<Services> {
         require(
@@ -72,16 +84,13 @@ impl Client {
             return Ok(Services::new());
         }
         let own = self.services_for(Some(party));
-        let ask = async |party: &Party| {
-            let (dial, contact) = (self.dial(party, Message::default()), self.contact(own.clone()));
+        let ask = async |party: Party| {
+            let (dial, contact) = (self.dial(&party, Message::default()), self.contact(own.clone()));
             tokio::time::timeout(PATIENCE, self.agent.options(dial, &contact))
                 .await
                 .unwrap_or_else(|_| Response::new(408))
         };
-        let mut response = ask(party).await;
-        if let Some(other) = self.other_address(party).filter(|_| !response.is_success()) {
-            response = ask(&other).await;
-        }
+        let response = self.at_either_address(party, ask).await;
         // One that is only offline has not been found to lack anything.
         if !response.is_success() && ![404, 405, 604].contains(&response.code) {
             return Err(Refusal::from(response));

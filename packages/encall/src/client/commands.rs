@@ -84,8 +84,8 @@ enum Command {
     Call {
         #[command(flatten)]
         composition: Composition,
-        /// Hide our number
-        #[arg(long)]
+        /// Hide our number. Such a call is plain.
+        #[arg(long, conflicts_with_all = ["subject", "important", "location", "picture"])]
         anonymous: bool,
     },
     /// Answer the call that rings
@@ -209,8 +209,10 @@ impl Client {
                 .await
                 .map(|all| self.notify("capabilities", format_args!("{number}: {}", listed(&all)))),
             Command::Compose(composition) => self.compose_as(composition).await.map(drop),
-            Command::Call { composition, anonymous } => {
-                self.call(&self.compose_as(composition).await?, anonymous).await
+            Command::Call { composition, anonymous: true } => self.call_anonymously(&composition.number),
+            Command::Call { composition, anonymous: false } => {
+                self.check_idle()?;
+                self.call(&self.compose_as(composition).await?).await
             }
             Command::Answer => self.answer(),
             Command::Hangup => self.hang_up(),

@@ -144,20 +144,24 @@ impl Client {
         Ok(())
     }
 
+    /// Call Composer would name the caller, and so would asking for it.
+    pub(super) fn call_anonymously(self: &Arc<Self>, party: &Party) -> Outcome {
+        self.place_call(party, Message::default(), true)?;
+        if self.state().draft.take().is_some() {
+            self.notify("warning", "the call is plain, since the caller is hidden");
+        }
+        Ok(())
+    }
+
     /// With what has been composed, as far as that can be sent. No failure of that stops the call.
-    pub(super) async fn call(self: &Arc<Self>, party: &Party, is_anonymous: bool) -> Outcome {
-        require(self.current().is_none(), 486, "there is a call already")?;
+    pub(super) async fn call(self: &Arc<Self>, party: &Party) -> Outcome {
         let (draft, fields) =
             (self.state().draft.take().filter(|it| it.party == *party), Service::ComposerHeaders.request());
-        let Some(Draft { mut data, way: Some(way), picture, .. }) = draft.clone().filter(|_| !is_anonymous)
-        else {
+        let Some(Draft { mut data, way: Some(way), picture, .. }) = draft.clone() else {
             draft.is_some().then(|| {
-                self.notify(
-                    "warning",
-                    "the call is plain: the caller is hidden, or the two have no Call Composer in common",
-                )
+                self.notify("warning", "the call is plain: the two have no Call Composer in common")
             });
-            return self.place_call(party, fields, is_anonymous).map(drop);
+            return self.place_call(party, fields, false).map(drop);
         };
         let deadline = tokio::time::Instant::now() + PATIENCE[usize::from(way != SESSION)];
         if let Some(picture) = &picture {
@@ -200,7 +204,7 @@ impl Client {
         let (id, client, party) = (self.place_call(party, fields, false)?, Arc::clone(self), party.clone());
         tokio::spawn(async move {
             if let (Some(()), Some(late), None) = (sending.await, picture, data.picture)
-                && let Some(url) = late.upload.clone().await
+                && let Some(url) = client.during_call(id, late.upload.clone()).await.flatten()
             {
                 send(
                     CallData { composer_id: data.composer_id, picture: Some(url), ..CallData::default() }
@@ -303,6 +307,10 @@ impl Client {
                 require(data.composer_id.is_some(), 400, "<rcscalldata> needs <composerid>")?;
                 let (shown, now) = (self.state().composed.shown.clone(), Instant::now());
                 let Some(call) = self.call_with(sender).filter(|call| call.is_incoming) else {
+                    // It is late for its own call, and must not adorn the next.
+                    if shown.is_some_and(|(_, it)| it.composer_id == data.composer_id) {
+                        return Ok(());
+                    }
                     let inbox = &mut self.state().composed;
                     let data = merged(inbox.claim(sender, now), data);
                     inbox.data.truncate(MAX_WAITING - 1);

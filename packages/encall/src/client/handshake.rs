@@ -32,6 +32,8 @@ pub(super) enum Ending {
     Refused,
     /// The other party's version has not come.
     Unavailable,
+    /// Some of our actions have not arrived.
+    Incomplete,
 }
 
 #[derive(Debug, PartialEq)]
@@ -93,6 +95,10 @@ impl Handshake {
         self.phase == Phase::Active
     }
 
+    pub(super) fn is_closing(&self) -> bool {
+        self.phase == Phase::Closing
+    }
+
     /// What waits is kept, and tried again with the next action.
     pub(super) fn is_stalled(&self) -> bool {
         self.is_active() && self.failures > RETRIES
@@ -142,7 +148,11 @@ impl Handshake {
             (Phase::Waiting, Action::Version(_)) => self.enter(Phase::Active, Action::Version(VERSION)),
             (Phase::Opening, Action::Version(_)) => (self.phase, self.deadline) = (Phase::Active, None),
             (Phase::Waiting | Phase::Opening, _) | (_, Action::Version(_)) => self.close(),
-            (_, action) => return Some(action),
+            (_, action) => {
+                // Its close comes behind all that it has pending.
+                (self.deadline, self.closes) = (None, 0);
+                return Some(action);
+            }
         }
         None
     }
@@ -177,6 +187,9 @@ impl Handshake {
             self.failures > RETRIES || (self.has_heard_close && !has_arrived && self.queue.len() == 1);
         if is_hopeless && !self.is_active() {
             self.phase = Phase::Closed;
+            if self.queue.iter().any(|(_, it)| !matches!(it, Action::Version(_) | Action::Close)) {
+                self.ending = Ending::Incomplete;
+            }
         }
     }
 }
@@ -260,6 +273,23 @@ mod tests {
             [(0, Action::Version(1)), (5, Action::Close), (10, Action::Close), (15, Action::Close)]
         );
         assert_eq!(own.next(start + 4 * T), Next::Done(Ending::Unavailable));
+    }
+
+    #[test]
+    fn a_close_waits_while_actions_come_and_tells_if_ours_have_not_arrived() {
+        let start = Instant::now();
+        let [mut one, mut other] = active(start);
+        other.close();
+        for turn in 0..10 {
+            drain(&mut other, start + T * turn);
+            assert!(matches!(other.next(start + T * turn), Next::Wait(_)));
+            one.act(Action::Undo).unwrap();
+            assert_eq!(pass(&mut one, &mut other, start + T * turn), [Action::Undo]);
+        }
+        one.act(Action::Undo).unwrap();
+        one.close();
+        (0..3).for_each(|_| one.sent(false));
+        assert_eq!(one.next(start), Next::Done(Ending::Incomplete));
     }
 
     #[test]

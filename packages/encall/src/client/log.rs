@@ -17,6 +17,9 @@ const FORMAT: u32 = 1;
 const NAME: &str = "calls.json";
 /// Of calls, of the items of one, and of messages. The oldest go.
 const MAX_ENTRIES: usize = 1000;
+/// Anybody can send files, and none is ever removed.
+const MAX_FOLDER_BYTES: u64 = 1 << 30;
+const MAX_FILES: usize = 10_000;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Item {
@@ -47,6 +50,9 @@ pub(super) struct Entry {
     pub(super) incoming: bool,
     /// `None` if it is hidden.
     pub(super) party: Option<String>,
+    /// We have hidden our own number.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(super) anonymous: bool,
     started: Timestamp,
     pub(super) answered: Option<Timestamp>,
     pub(super) ended: Option<Timestamp>,
@@ -96,8 +102,17 @@ impl Log {
         Ok(fs::write(&draft, bytes).and_then(|()| fs::rename(draft, self.folder.join(name)))?)
     }
 
+    fn check_room(&self, bytes: u64) -> Outcome {
+        let sizes = Vec::from_iter(
+            fs::read_dir(&self.folder)?.filter_map(|it| Some(it.ok()?.metadata().ok()?.len())),
+        );
+        let has_room = sizes.len() < MAX_FILES && sizes.iter().sum::<u64>() + bytes <= MAX_FOLDER_BYTES;
+        require(has_room, 507, "the folder is full; it takes 1 GiB in 10000 files")
+    }
+
     /// Under a new name, which is like the sender's but cannot lead elsewhere.
     pub(super) fn save(&self, name: &str, bytes: &[u8]) -> Outcome<String> {
+        self.check_room(bytes.len() as u64)?;
         let plain = name.replace(|it: char| !it.is_alphanumeric() && !".-".contains(it), "_");
         let (plain, mut number) = (&plain[plain.ceil_char_boundary(plain.len().saturating_sub(100))..], 0);
         loop {
@@ -134,12 +149,12 @@ impl Client {
     }
 
     /// Returns its id.
-    pub(super) fn log_call(&self, party: Option<&Party>, incoming: bool) -> u64 {
+    pub(super) fn log_call(&self, party: Option<&Party>, incoming: bool, anonymous: bool) -> u64 {
         self.write_log(|book| {
             let (id, party) = (book.calls.last().map_or(1, |last| last.id + 1), party.map(Party::to_string));
             push(
                 &mut book.calls,
-                Entry { id, incoming, party, started: Timestamp::now(), ..Entry::default() },
+                Entry { id, incoming, party, anonymous, started: Timestamp::now(), ..Entry::default() },
             );
             id
         })

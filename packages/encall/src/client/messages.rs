@@ -23,10 +23,11 @@ const MAX_CHAT_CHARS: usize = 4000;
 impl Client {
     /// By SIP's MESSAGE, as the operator's own messaging would take it.
     async fn page(&self, party: &Party, fields: Message, wrapped: String) -> Outcome {
-        let response = self
-            .agent
-            .message(self.dial(party, fields.with_body(cpim::TYPE, wrapped)), &self.contact([]))
-            .await;
+        let message = fields.with_body(cpim::TYPE, wrapped);
+        let send = async |party: Party| {
+            self.agent.message(self.dial(&party, message.clone()), &self.contact([])).await
+        };
+        let response = self.at_either_address(party, send).await;
         if response.is_success() { Ok(()) } else { Err(response.into()) }
     }
 
@@ -57,10 +58,14 @@ impl Client {
     /// Our last call, if that was not answered.
     fn unanswered_call(&self) -> Outcome<(u64, Party)> {
         self.check_right(Service::PostCall)?;
-        let (last, unanswered) =
-            (self.log.last(|_, _| true), self.log.last(|it, _| !it.incoming && it.answered.is_none()));
+        let (last, unanswered) = (
+            self.log.last(|_, _| true),
+            self.log.last(|it, _| !it.incoming && !it.anonymous && it.answered.is_none()),
+        );
         let found = unanswered.filter(|it| Some(it) == last.as_ref() && self.current().is_none());
-        found.ok_or_else(|| Refusal::new(481, "the last call must be ours, unanswered and over"))
+        found.ok_or_else(|| {
+            Refusal::new(481, "the last call must be ours, with our number shown, unanswered and over")
+        })
     }
 
     /// 2.5.3: the session ends with its one message.

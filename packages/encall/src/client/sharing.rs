@@ -138,14 +138,24 @@ impl Share {
         }
     }
 
-    async fn attempt(&mut self) -> Outcome<Option<Ending>> {
-        if self.is_initiator {
-            tokio::select! {
-                opened = self.client.open_session(self.service, &self.party) => opened?,
-                () = self.call_is_over() => return Ok(Some(Ending::Closed)),
-                // Before there is a session, only `close` wakes it.
-                () = self.wake.notified() => return Ok(Some(Ending::Closed)),
+    /// Returns whether there is a session, which may be of an invitation that has crossed ours.
+    async fn invite(&self) -> Outcome<bool> {
+        let closing = async {
+            while self.with(|it| it.handshake.is_closing()) == Some(false) {
+                self.wake.notified().await;
             }
+        };
+        let opened = tokio::select! {
+            opened = self.client.open_session(self.service, &self.party) => opened.map(|()| true),
+            () = self.call_is_over() => Ok(false),
+            () = closing => Ok(false),
+        };
+        if self.client.has_session(self.service, &self.party) { Ok(true) } else { opened }
+    }
+
+    async fn attempt(&mut self) -> Outcome<Option<Ending>> {
+        if self.is_initiator && !self.invite().await? {
+            return Ok(Some(Ending::Closed));
         }
         let ending = self.exchange().await;
         self.client.close_sessions(self.service, &self.party);
@@ -163,6 +173,7 @@ impl Share {
         let cause = match ending {
             Ok(Some(Ending::Closed)) => String::new(),
             Ok(Some(Ending::Refused)) => ": the other party has closed it twice".into(),
+            Ok(Some(Ending::Incomplete)) => ": some actions have not reached the other party".into(),
             Ok(_) => ": the other party does not answer".into(),
             Err(refusal) => format!(": {refusal}"),
         };
@@ -207,7 +218,10 @@ impl Client {
             486,
             format_args!("a {service} is shared already; close that first"),
         )?;
-        self.start_share(service, party, call.id, true, position);
+        // The other party may have had the same idea.
+        if self.decide(service, Ok(position)).is_err() {
+            self.start_share(service, party, call.id, true, position);
+        }
         Ok(())
     }
 

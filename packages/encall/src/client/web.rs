@@ -159,7 +159,7 @@ impl Account {
         let tid = secret();
         let mut answer = self.post(server, &tid, names, bytes);
         for _ in 0..RESUMPTIONS {
-            if !answer.as_ref().is_err_and(|it| [BROKEN, 503].contains(&it.code))
+            if !answer.as_ref().is_err_and(|it| [BROKEN, 409, 503].contains(&it.code))
                 || self.waiter.strong_count() == 0
             {
                 break;

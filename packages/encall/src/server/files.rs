@@ -117,17 +117,21 @@ impl Server {
     }
 
     /// A picture is known by its first bytes too, whatever it is called.
-    pub(super) async fn append(&self, file: &mut File, bytes: Vec<u8>) -> Outcome {
-        if let (0, Some((kind, _))) = (file.size, file::picture_kind(&bytes)) {
+    fn check_size(&self, file: &mut File, first_bytes: &[u8], size: u64) -> Outcome {
+        if let Some((kind, _)) = file::picture_kind(first_bytes) {
             file.kind = kind.into();
         }
-        let (size, settings) = (file.size + bytes.len() as u64, &self.settings);
         let (what, most) = if file.kind.starts_with("image/") {
-            ("picture", settings.max_picture)
+            ("picture", self.settings.max_picture)
         } else {
-            ("file", settings.max_file)
+            ("file", self.settings.max_file)
         };
-        require(size <= most, 413, format_args!("a {what} has at most {} KiB", most >> 10))?;
+        require(size <= most, 413, format_args!("a {what} has at most {} KiB", most >> 10))
+    }
+
+    pub(super) async fn append(&self, file: &mut File, bytes: Vec<u8>) -> Outcome {
+        let (size, settings) = (file.size + bytes.len() as u64, &self.settings);
+        self.check_size(file, if file.size == 0 { &bytes } else { &[] }, size)?;
         let mut db = self.subscribers.0.write().await?;
         // The lock on its owner keeps two uploads from sharing the last of the quota.
         db.change("UPDATE encall_subscribers SET md5 = md5 WHERE number = $1", values![&file.owner]).await?;
@@ -167,15 +171,21 @@ impl Server {
         while (bytes.len() as u64) < file.size && (bytes.len() < 16 || voice::is_amr(&bytes)) {
             bytes.extend(self.piece(&file.id, bytes.len() as u64).await?);
         }
+        self.check_size(file, &bytes, file.size)?;
         if voice::is_amr(&bytes) || file.kind == voice::TYPE {
             file.seconds = Some(voice::length(&bytes)?.as_secs_f64().ceil() as u64);
         }
         (file.is_whole, file.expires) = (true, Timestamp::now() + self.settings.expiry);
-        let sql =
-            "UPDATE encall_files SET is_whole = 1, seconds = $3, expires = $4 WHERE id = $1 AND size = $2";
+        let sql = "UPDATE encall_files SET is_whole = 1, seconds = $3, expires = $4, kind = $5 WHERE id = $1 AND size = $2";
         self.change(
             sql,
-            values![&file.id, file.size as i64, file.seconds.map_or(-1, |it| it as i64), file.expires],
+            values![
+                &file.id,
+                file.size as i64,
+                file.seconds.map_or(-1, |it| it as i64),
+                file.expires,
+                &file.kind
+            ],
         )
         .await
     }

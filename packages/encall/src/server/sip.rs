@@ -102,7 +102,11 @@ impl Server {
         let found = tokio::time::timeout(LOOKUP_TIME, self.parties(&request)).await;
         let parties = match found.unwrap_or_else(|_| Err(Refusal::new(503, "the database does not answer"))) {
             Ok(parties) => parties,
-            Err(error) if request.method == Method::Invite && asked.is_empty() => {
+            Err(error)
+                if request.method == Method::Invite
+                    && asked.is_empty()
+                    && self.agent.has_way_on(&request) =>
+            {
                 tracing::warn!(%error, "a call goes on as a plain one");
                 Parties::default()
             }
@@ -125,8 +129,14 @@ impl Server {
 
     /// MESSAGE, or OPTIONS. Neither party is told of a service that the two may not use together (2.2).
     async fn pass_request(&self, request: &Incoming, allowed: &Services) -> Outcome<Response> {
-        let (dial, contact) =
-            (onward(request, relay::with_body(&request.message))?, contact_like(&request.message, allowed));
+        let mut fields = relay::with_body(&request.message);
+        if request.method == Method::Options {
+            let wishes =
+                request.message.list("Accept-Contact").map(|it| service::allowed_features(it, allowed));
+            let wishes = wishes.filter(|it| !it.is_empty()).map(|it| format!("*{it}"));
+            fields = fields.without(&["Accept-Contact"]).with_each("Accept-Contact", wishes);
+        }
+        let (dial, contact) = (onward(request, fields)?, contact_like(&request.message, allowed));
         let Response { code, message } = match request.method {
             Method::Options => self.agent.options(dial, &contact).await,
             _ => self.agent.message(dial, &contact).await,

@@ -1,6 +1,8 @@
 //! From the body of a request to files: as a form, and as the rest of one that has broken off.
 
 use std::pin::pin;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use axum::body::{Body, Bytes};
@@ -15,6 +17,8 @@ use crate::refusal::{Outcome, Refusal, require};
 
 const PIECE_BYTES: usize = 256 << 10;
 const MAX_TID_BYTES: u64 = 128;
+/// Of what comes ahead of a part's content, which multer holds and searches again at each read.
+const MAX_HEAD_BYTES: usize = 16 << 10;
 /// For the next bytes of a body.
 const PATIENCE: Duration = Duration::from_secs(30);
 
@@ -30,6 +34,9 @@ pub(super) fn arriving(body: Body) -> impl Stream<Item = Bytes> + Send {
 
 impl From<multer::Error> for Refusal {
     fn from(error: multer::Error) -> Self {
+        if let multer::Error::StreamReadFailed(cause) = &error {
+            return Self::bad(format_args!("the form is faulty: {cause}"));
+        }
         let is_large = matches!(
             error,
             multer::Error::StreamSizeExceeded { .. } | multer::Error::FieldSizeExceeded { .. }
@@ -84,13 +91,20 @@ impl Server {
             self.settings.max_file.max(self.settings.max_picture) + self.settings.max_picture + (1 << 20);
         let limits = Constraints::new()
             .size_limit(SizeLimit::new().whole_stream(most).for_field("tid", MAX_TID_BYTES));
-        let mut form =
-            Multipart::with_constraints(body.map(Ok::<_, Refusal>), multer::parse_boundary(kind)?, limits);
+        let room = AtomicUsize::new(MAX_HEAD_BYTES);
+        let body = body.map(|bytes| {
+            let left = room.load(Relaxed);
+            room.store(left.saturating_sub(bytes.len()), Relaxed);
+            require(left > 0, 400, "the head of a part has at most 16 KiB").map(|()| bytes)
+        });
+        let mut form = Multipart::with_constraints(body, multer::parse_boundary(kind)?, limits);
         let (mut tid, mut files) = (String::new(), Vec::<File>::new());
         while let Some(field) = form.next_field().await? {
+            room.store(usize::MAX, Relaxed);
             let part = field.name().unwrap_or_default().to_ascii_lowercase();
-            if part == "tid" && files.is_empty() {
+            if part == "tid" && field.index() == 0 {
                 tid = field.text().await?.trim().into();
+                room.store(MAX_HEAD_BYTES, Relaxed);
                 self.forget_transfer(owner, &tid).await?;
                 continue;
             }
@@ -104,6 +118,7 @@ impl Server {
             )?;
             let mut file = self.begin_file([owner, &tid, &part, &name, &kind]).await?;
             self.store(&mut file, field.map(|bytes| Ok(bytes?))).await?;
+            room.store(MAX_HEAD_BYTES, Relaxed);
             self.finish(&mut file).await?;
             files.push(file);
             if part == "file" {
