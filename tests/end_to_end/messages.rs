@@ -160,7 +160,9 @@ fn msrp_follows_modes_and_topology_and_strangers_get_nothing() {
 #[test]
 fn msrp_keeps_its_uri_through_a_crash_and_connects_again() {
     let folder = tempfile::tempdir().unwrap();
-    let mut mrfp = Mrfp::start(&["--state", folder.path().to_str().unwrap()]);
+    // On an address of its own, its ports are still free after the crash.
+    let mut mrfp =
+        Mrfp::start(&["--media-ip", &own_host().to_string(), "--state", folder.path().to_str().unwrap()]);
     let ([mut alice, mut bob], _, [passive, active]) = pair(&mut mrfp);
     mrfp.crash();
     bob.accept(&active);

@@ -165,9 +165,8 @@ fn another_client_is_met_with_the_version_and_its_copies_and_disorder_do_no_harm
     );
     call.go_on();
     assert_eq!(select(alice.receive().as_bytes(), "/actions[close]/@seq"), "3");
-    assert_eq!(
-        (send(&mut alice, 5, "<close/>"), sketch.finish().got("BYE").field("Reason")),
-        (200, "SIP;cause=200".into())
-    );
+    // The BYE may overtake the response to this.
+    alice.send(SKETCH, "<actions seq='5'><close/></actions>");
+    assert_eq!(sketch.finish().got("BYE").field("Reason"), "SIP;cause=200");
     assert_eq!(colors(&bob.read(&name), [[300, 300], [100, 300]]), ["0000ff", "ffffff"]);
 }
