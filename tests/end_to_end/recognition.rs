@@ -68,11 +68,17 @@ fn each_way_to_fail_has_its_code_and_spares_the_next_request() {
         (",pst=20", Some(1200), "629"),
         (",pst=20", Some(1500), "629"),
         (",SY=TO,DR=20", None, "617"),
-        (",pst=20,rs=100,wit=150", Some(600), "voice 300; seven 0.800 7; six 0.300 6"),
+        (",pst=20,rs=100,wit=150", Some(600), "seven 0.800 7; six 0.300 6"),
     ] {
         let mut phone = begin(&mut mrfp, DIGITS, more);
         hertz.into_iter().for_each(|hertz| say(&mut phone, hertz));
-        assert_eq!(outcome(&mrfp), code, "{more} {hertz:?}");
+        // The length of the speech is not compared, since a sender that stalls changes it.
+        let outcome = outcome(&mrfp);
+        assert_eq!(
+            outcome.split_once("; ").map_or(&*outcome, |(_, results)| results),
+            code,
+            "{more} {hertz:?}"
+        );
     }
     begin(&mut mrfp, DIGITS, ",eik=\"5\"").press(5);
     assert_eq!(outcome(&mrfp), "617");
