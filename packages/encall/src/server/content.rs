@@ -43,15 +43,20 @@ async fn upload(
     fields: HeaderMap,
     body: Body,
 ) -> Outcome<Response> {
-    require(!account.subscriber.profile.services.is_empty(), 403, "the subscriber has no service")?;
+    let right =
+        require(!account.subscriber.profile.services.is_empty(), 403, "the subscriber has no service");
     if body.size_hint().exact() == Some(0) {
-        return Ok(StatusCode::NO_CONTENT.into_response());
+        return right.map(|()| StatusCode::NO_CONTENT.into_response());
     }
     let taking = async move {
         let mut body = pin!(arriving(body));
-        let files = server
-            .take_form(&account.subscriber.number, &text(&fields, header::CONTENT_TYPE), &mut body)
-            .await;
+        let files = async {
+            right?;
+            server
+                .take_form(&account.subscriber.number, &text(&fields, header::CONTENT_TYPE), &mut body)
+                .await
+        }
+        .await;
         drain(body).await;
         Ok(typed(file::TYPE, server.describe(&files?)))
     };
@@ -65,11 +70,14 @@ async fn resume(
     fields: HeaderMap,
     body: Body,
 ) -> Outcome {
-    let file = server.file(&id).await?;
-    require(file.owner == account.subscriber.number, 403, "the file is another's")?;
     let taking = async move {
         let mut body = pin!(arriving(body));
-        let taken = server.take_rest(file, &text(&fields, header::CONTENT_RANGE), &mut body).await;
+        let taken = async {
+            let file = server.file(&id).await?;
+            require(file.owner == account.subscriber.number, 403, "the file is another's")?;
+            server.take_rest(file, &text(&fields, header::CONTENT_RANGE), &mut body).await
+        }
+        .await;
         drain(body).await;
         taken
     };
