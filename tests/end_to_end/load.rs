@@ -185,7 +185,8 @@ fn through(mrfp: &Process, mut change: impl FnMut(String) -> Vec<String> + Send 
     std::thread::spawn(move || {
         let (mut buffer, mut controller) = ([0; 1 << 16], gateway);
         while let Ok((length, from)) = socket.recv_from(&mut buffer) {
-            let message = String::from_utf8(buffer[..length].to_vec()).unwrap();
+            // RTCP may still come for a phone that had this port.
+            let Ok(message) = String::from_utf8(buffer[..length].to_vec()) else { continue };
             if from == gateway {
                 change(message).iter().for_each(|each| _ = socket.send_to(each.as_bytes(), controller));
             } else {

@@ -151,7 +151,8 @@ impl Mrfp {
         std::thread::spawn(move || {
             let (mut buffer, mut seen) = (vec![0; 1 << 16], std::collections::HashSet::new());
             while let Ok((length, from)) = listener.recv_from(&mut buffer) {
-                let message = String::from_utf8(buffer[..length].to_vec()).unwrap();
+                // RTCP may still come for a phone that had this port.
+                let Ok(message) = String::from_utf8(buffer[..length].to_vec()) else { continue };
                 let mut kept = kept.lock().unwrap();
                 let room = kept.len() < JUDGED;
                 kept.extend(room.then(|| message.clone()));
